@@ -1,0 +1,50 @@
+import { createHash, timingSafeEqual } from 'node:crypto';
+
+/** A Buffer over the same memory. */
+export function asBuffer(bytes: Uint8Array): Buffer {
+  return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+}
+
+export function sha256(data: Uint8Array | string): Buffer {
+  return createHash('sha256').update(data).digest();
+}
+
+export function equalInConstantTime(a: Uint8Array, b: Uint8Array): boolean {
+  return a.length === b.length && timingSafeEqual(a, b);
+}
+
+/** Reads either alphabet, padded or not, with white space anywhere. Anything else is undefined. */
+export function decodeBase64(text: string): Buffer | undefined {
+  // Node skips what it cannot read, so text that it writes back unchanged needs no further check.
+  const bytes = Buffer.from(text, 'base64');
+  if (bytes.toString('base64') === text) return bytes;
+  const digits = text.replace(/\s+/g, '').replace(/={1,3}$/, '');
+  if (/[^A-Za-z0-9+/_-]/.test(digits) || digits.length % 4 === 1) return undefined;
+  return Buffer.from(digits, 'base64');
+}
+
+/** Reads either case, with white space anywhere. Anything else is undefined. */
+export function decodeHex(text: string): Buffer | undefined {
+  const digits = text.replace(/\s+/g, '');
+  return digits.length % 2 === 1 || /[^0-9a-f]/i.test(digits) ? undefined : Buffer.from(digits, 'hex');
+}
+
+/** base64url that keeps its `=`, which Node's leaves out. */
+export function paddedBase64url(bytes: Uint8Array): string {
+  return asBuffer(bytes).toString('base64url') + '='.repeat((3 - (bytes.length % 3)) % 3);
+}
+
+export function stripLeadingZeros(bytes: Uint8Array): Buffer {
+  const first = bytes.findIndex((byte) => byte !== 0);
+  return asBuffer(bytes).subarray(first === -1 ? bytes.length : first);
+}
+
+export function toBigInt(bytes: Uint8Array): bigint {
+  return BigInt(`0x0${asBuffer(bytes).toString('hex')}`);
+}
+
+/** Big-endian, in the fewest bytes. */
+export function fromBigInt(value: bigint): Buffer {
+  const hex = value.toString(16);
+  return Buffer.from(hex.length % 2 === 0 ? hex : `0${hex}`, 'hex');
+}

@@ -1,0 +1,22 @@
+export { ed25519FromSeed, generateKey, type KeyType } from './generate.ts';
+export { readMagicKey, writeMagicKey } from './magic-key.ts';
+export {
+  type Ed25519PublicKey,
+  ed25519PublicKey,
+  type PublicKey,
+  publicKeyOf,
+  type RsaPublicKey,
+  rsaPublicKey,
+  writePem,
+} from './public-key.ts';
+export { readPrivateKey, readPublicKey } from './read.ts';
+export {
+  type AsymmetricSigner,
+  createHmacSigner,
+  createSigner,
+  type Ed25519Signer,
+  type HashName,
+  type HmacSigner,
+  type RsaSigner,
+  type Signer,
+} from './signer.ts';

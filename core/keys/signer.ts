@@ -1,0 +1,86 @@
+import {
+  constants,
+  createHmac,
+  type KeyObject,
+  privateEncrypt,
+  type SignKeyObjectInput,
+  sign,
+} from 'node:crypto';
+import { SealwaxError } from '../errors.ts';
+import { type Ed25519PublicKey, publicKeyOf, type RsaPublicKey } from './public-key.ts';
+
+export type HashName = 'sha256' | 'sha384' | 'sha512';
+
+export interface Ed25519Signer {
+  readonly algorithm: 'ed25519';
+  readonly publicKey: Ed25519PublicKey;
+  sign(message: Uint8Array): Promise<Buffer>;
+}
+
+export interface RsaSigner {
+  readonly algorithm: 'rsa';
+  readonly publicKey: RsaPublicKey;
+  /** With SHA-256: PKCS#1 v1.5, or PSS with a 32-byte salt. */
+  sign(message: Uint8Array, padding?: 'pkcs1' | 'pss'): Promise<Buffer>;
+  /** PKCS#1 v1.5 over a digest made elsewhere, for data that was streamed. */
+  signDigest(digest: Uint8Array, hash: HashName): Promise<Buffer>;
+}
+
+export interface HmacSigner {
+  readonly algorithm: 'hmac';
+  /** HMAC-SHA256. */
+  sign(message: Uint8Array): Promise<Buffer>;
+}
+
+export type AsymmetricSigner = Ed25519Signer | RsaSigner;
+
+/** All that a format gets of a key: never its private bytes. */
+export type Signer = AsymmetricSigner | HmacSigner;
+
+/** Does what `privateEncrypt` does. Node has no asynchronous form, so a daemon brings threads of its own. */
+export type RsaPrivateOperation = (key: KeyObject, digestInfo: Buffer) => Promise<Buffer>;
+
+// RFC 8017, section 9.2, note 1.
+const DIGEST_INFO: Record<HashName, Buffer> = {
+  sha256: Buffer.from('3031300d060960864801650304020105000420', 'hex'),
+  sha384: Buffer.from('3041300d060960864801650304020205000430', 'hex'),
+  sha512: Buffer.from('3051300d060960864801650304020305000440', 'hex'),
+};
+
+const onThisThread: RsaPrivateOperation = async (key, digestInfo) => privateEncrypt(key, digestInfo);
+
+/** A signer for an Ed25519 or RSA private key. */
+export function createSigner(
+  key: KeyObject,
+  privateOperation: RsaPrivateOperation = onThisThread,
+): AsymmetricSigner {
+  if (key.type !== 'private') throw new SealwaxError('not_a_secret_key', 'signing needs a private key');
+  const publicKey = publicKeyOf(key);
+  if (publicKey.algorithm === 'ed25519') {
+    return { algorithm: 'ed25519', publicKey, sign: (message) => signOnThreadPool(null, message, key) };
+  }
+  const pss = { key, padding: constants.RSA_PKCS1_PSS_PADDING, saltLength: 32 };
+  return {
+    algorithm: 'rsa',
+    publicKey,
+    sign: (message, padding) => signOnThreadPool('sha256', message, padding === 'pss' ? pss : key),
+    signDigest: (digest, hash) => privateOperation(key, Buffer.concat([DIGEST_INFO[hash], digest])),
+  };
+}
+
+export function createHmacSigner(secret: KeyObject | Uint8Array): HmacSigner {
+  return {
+    algorithm: 'hmac',
+    sign: async (message) => createHmac('sha256', secret).update(message).digest(),
+  };
+}
+
+function signOnThreadPool(
+  hash: HashName | null,
+  message: Uint8Array,
+  key: KeyObject | SignKeyObjectInput,
+): Promise<Buffer> {
+  return new Promise((resolve, reject) => {
+    sign(hash, message, key, (error, signature) => (error ? reject(error) : resolve(signature)));
+  });
+}

@@ -1,0 +1,37 @@
+import { asBuffer } from './bytes.ts';
+
+/**
+ * Text as people save it: UTF-8, or UTF-16 in either byte order, with or without a byte-order
+ * mark. Unmarked UTF-16 is recognised by the zero half of its first two characters.
+ * Line endings are left alone. Never use this on data that is to be signed.
+ */
+export function decodeText(input: string | Uint8Array): string {
+  const text = typeof input === 'string' ? input : decodeBytes(asBuffer(input));
+  return text.replace(/^\uFEFF+/, '');
+}
+
+/** The encoding of a text that starts with these bytes. */
+export function detectEncoding(start: Uint8Array): 'utf-8' | 'utf-16le' | 'utf-16be' {
+  const [a, b, c, d] = start;
+  if ((a === 0xff && b === 0xfe) || (a !== 0 && b === 0 && c !== 0 && d === 0)) return 'utf-16le';
+  if ((a === 0xfe && b === 0xff) || (a === 0 && b !== 0 && c === 0 && d !== 0)) return 'utf-16be';
+  return 'utf-8';
+}
+
+function decodeBytes(bytes: Buffer): string {
+  const encoding = detectEncoding(bytes);
+  return encoding === 'utf-8' ? bytes.toString() : new TextDecoder(encoding).decode(bytes);
+}
+
+/** Someone else's text, made fit for a one-line message: quoted, escaped and cut short. */
+export function quote(text: string, maxLength = 80): string {
+  return printable(JSON.stringify(text.length > maxLength ? `${text.slice(0, maxLength)}…` : text));
+}
+
+/** Escapes whatever could break a line, move a terminal's cursor or reorder what is shown. */
+export function printable(text: string): string {
+  return text.replace(
+    /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu,
+    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
+}
