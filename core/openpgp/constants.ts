@@ -1,0 +1,76 @@
+// The registries of RFC 9580, as far as they are used here.
+
+export const TAG = {
+  signature: 2,
+  onePassSignature: 4,
+  secretKey: 5,
+  publicKey: 6,
+  secretSubkey: 7,
+  compressed: 8,
+  marker: 10,
+  literal: 11,
+  trust: 12,
+  userId: 13,
+  publicSubkey: 14,
+  userAttribute: 17,
+  padding: 21,
+} as const;
+
+export const ALGORITHM = {
+  rsa: 1,
+  rsaEncryptOnly: 2,
+  rsaSignOnly: 3,
+  elgamal: 16,
+  dsa: 17,
+  ecdh: 18,
+  ecdsa: 19,
+  eddsaLegacy: 22,
+  x25519: 25,
+  x448: 26,
+  ed25519: 27,
+  ed448: 28,
+} as const;
+
+export const HASH = { md5: 1, sha1: 2, ripemd160: 3, sha256: 8, sha384: 9, sha512: 10 } as const;
+
+export const SIGNATURE = {
+  binary: 0x00,
+  text: 0x01,
+  genericCertification: 0x10,
+  positiveCertification: 0x13,
+  subkeyBinding: 0x18,
+  primaryKeyBinding: 0x19,
+  directKey: 0x1f,
+  keyRevocation: 0x20,
+  subkeyRevocation: 0x28,
+  certificationRevocation: 0x30,
+} as const;
+
+export const SUBPACKET = {
+  creationTime: 2,
+  signatureExpiry: 3,
+  keyExpiry: 9,
+  preferredCiphers: 11,
+  issuerKeyId: 16,
+  preferredHashes: 21,
+  preferredCompression: 22,
+  primaryUserId: 25,
+  keyFlags: 27,
+  revocationReason: 29,
+  features: 30,
+  embeddedSignature: 32,
+  issuerFingerprint: 33,
+} as const;
+
+export const KEY_FLAG = { certify: 0x01, sign: 0x02, encrypt: 0x0c } as const;
+
+export const REVOCATION = {
+  unspecified: 0,
+  superseded: 1,
+  compromised: 2,
+  retired: 3,
+  userIdInvalid: 32,
+} as const;
+
+/** 1.3.6.1.4.1.11591.15.1: draft-koch-eddsa-for-openpgp-01, section 6. */
+export const ED25519_OID = Buffer.from('2b06010401da470f01', 'hex');

@@ -1,0 +1,58 @@
+import { createHash, type Hash } from 'node:crypto';
+import { asBuffer } from '../bytes.ts';
+import type { HashName } from '../keys/signer.ts';
+import { type Canonicalizer, ClearText, CrlfText, TextRules, textPieces } from './canonical-text.ts';
+import { SIGNATURE } from './constants.ts';
+
+export interface DocumentOptions {
+  mode: 'detached' | 'cleartext' | 'inline';
+  hash: HashName;
+  /** Sign as text, so that line endings do not matter. Cleartext always is. */
+  text: boolean;
+}
+
+/** Hashes a document as it arrives, in bounded memory, before the key is chosen. */
+export class DocumentHasher {
+  readonly hash: HashName;
+  readonly signatureType: number;
+  readonly #signed: Hash;
+  readonly #given: Hash;
+  readonly #text: { rules: TextRules; canonical: Canonicalizer } | undefined;
+
+  constructor({ mode, hash, text }: DocumentOptions) {
+    if (mode === 'cleartext' || text) {
+      this.#text = {
+        rules: new TextRules(),
+        canonical: mode === 'cleartext' ? new ClearText() : new CrlfText(),
+      };
+    }
+    this.hash = hash;
+    this.signatureType = this.#text ? SIGNATURE.text : SIGNATURE.binary;
+    this.#signed = createHash(hash);
+    this.#given = hash === 'sha256' && !this.#text ? this.#signed : createHash('sha256');
+  }
+
+  /** Throws `unsignable_data` for text that verifiers would disagree about. */
+  update(chunk: Uint8Array): void {
+    if (this.#text) {
+      const { rules, canonical } = this.#text;
+      rules.check(asBuffer(chunk));
+      for (const piece of textPieces(asBuffer(chunk))) this.#signed.update(canonical.push(piece), 'latin1');
+    } else {
+      this.#signed.update(chunk);
+    }
+    if (this.#given !== this.#signed) this.#given.update(chunk);
+  }
+
+  /** The SHA-256 of the data as it was given. */
+  dataSha256(): Buffer {
+    return this.#given.copy().digest();
+  }
+
+  /** A copy of the hash of what is signed, for one signature to finish. */
+  fork(): Hash {
+    const state = this.#signed.copy();
+    this.#text?.rules.checkEnd();
+    return this.#text ? state.update(this.#text.canonical.ending(), 'latin1') : state;
+  }
+}

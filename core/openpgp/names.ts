@@ -1,0 +1,21 @@
+import { createHash } from 'node:crypto';
+
+/** A fingerprint or a 16-digit key ID in upper-case hex. Allows white space, colons, either case and `0x`. */
+export function normalizeFingerprint(text: string): string | undefined {
+  const digits = text.replace(/[\s:]+/g, '').replace(/^0x/i, '');
+  return [16, 40, 64].includes(digits.length) && /^[0-9a-f]+$/i.test(digits)
+    ? digits.toUpperCase()
+    : undefined;
+}
+
+const Z_BASE_32 = 'ybndrfg8ejkmcpqxot1uwisza345h769';
+
+/** The name of an address's file in a Web Key Directory. Only ASCII letters are lower-cased. */
+export function wkdHash(localPart: string): string {
+  const lowered = localPart.replace(/[A-Z]+/g, (letters) => letters.toLowerCase());
+  const digest = BigInt(`0x${createHash('sha1').update(lowered).digest('hex')}`);
+  return Array.from(
+    digest.toString(32).padStart(32, '0'),
+    (digit) => Z_BASE_32[Number.parseInt(digit, 32)],
+  ).join('');
+}

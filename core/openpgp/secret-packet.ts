@@ -1,0 +1,140 @@
+import type { KeyObject } from 'node:crypto';
+import type { Config } from 'openpgp';
+import { fromBigInt, toBigInt } from '../bytes.ts';
+import { messageOf, SealwaxError } from '../errors.ts';
+import { ed25519FromSeed } from '../keys/generate.ts';
+import { publicKeyOf } from '../keys/public-key.ts';
+import { modularInverse, rsaFromNumbers } from '../keys/rsa-numbers.ts';
+import { TAG } from './constants.ts';
+import { FieldReader, mpi, padded, uint } from './fields.ts';
+import { holdsKey, type KeyPacket, readKeyPacket, signerKindOf } from './key-packet.ts';
+import { createPacket, type Packet } from './packets.ts';
+
+/** A secret key packet (RFC 9580, section 5.5.3), cut where its public part ends. */
+export interface SecretPacket {
+  tag: number;
+  key: KeyPacket;
+  /** Starts with the byte that says how it is protected. */
+  secret: Buffer;
+}
+
+/** GnuPG's "gnu-dummy" extension: in place of a secret that is kept elsewhere. */
+export const STUB = Buffer.from('\xff\x00\x65\x00GNU\x01', 'latin1');
+
+// In KiB, as a power of two: 2 GiB is the larger of the two settings that RFC 9106 recommends.
+const MAX_ARGON2_MEMORY_EXPONENT = 21;
+
+export function readSecretPacket({ tag, body }: Pick<Packet, 'tag' | 'body'>): SecretPacket {
+  const key = readKeyPacket(body, true, 'invalid_key');
+  if (!key || body.length === key.body.length)
+    throw new SealwaxError('invalid_key', 'a secret key packet is damaged');
+  return { tag, key, secret: body.subarray(key.body.length) };
+}
+
+export function writeSecretPacket({ tag, key, secret }: SecretPacket): Packet {
+  return createPacket(tag, Buffer.concat([key.body, secret]));
+}
+
+/** True of a pointer to a smart card, too. */
+export function isStub({ secret }: SecretPacket): boolean {
+  return (secret[0] ?? 0) >= 254 && secret[2] === STUB[2];
+}
+
+export async function unlock(packet: SecretPacket, passphrase: string | undefined): Promise<SecretPacket> {
+  if (packet.secret[0] === 0) return packet;
+  if (!passphrase) throw new SealwaxError('passphrase_required', 'the key is protected; give its passphrase');
+  const { fingerprint } = packet.key;
+  try {
+    return await changeProtection(packet, 'decrypt', passphrase);
+  } catch (error) {
+    throw messageOf(error).includes('Incorrect key passphrase')
+      ? new SealwaxError('wrong_passphrase', `the passphrase does not unlock key ${fingerprint}`)
+      : new SealwaxError(
+          'unsupported_algorithm',
+          `key ${fingerprint} is damaged or protected in an unsupported way; export it again with a current gpg`,
+        );
+  }
+}
+
+/** AES-256 under the longest iterated S2K: the best that gpg 2.2 reads. */
+export async function protect(packet: SecretPacket, passphrase: string): Promise<SecretPacket> {
+  try {
+    return await changeProtection(packet, 'encrypt', passphrase);
+  } catch {
+    throw new SealwaxError(
+      'unsupported_algorithm',
+      `key ${packet.key.fingerprint} is of a kind that cannot be exported`,
+    );
+  }
+}
+
+async function changeProtection(
+  packet: SecretPacket,
+  action: 'encrypt' | 'decrypt',
+  passphrase: string,
+): Promise<SecretPacket> {
+  const openpgp = await import('openpgp');
+  const config: Config = {
+    ...openpgp.config,
+    aeadProtect: false,
+    s2kType: openpgp.enums.s2k.iterated,
+    s2kIterationCountByte: 255,
+    maxArgon2MemoryExponent: MAX_ARGON2_MEMORY_EXPONENT,
+  };
+  const theirs =
+    packet.tag === TAG.secretKey ? new openpgp.SecretKeyPacket() : new openpgp.SecretSubkeyPacket();
+  await theirs.read(writeSecretPacket(packet).body);
+  // Both methods take the configuration, though only one is declared to.
+  const change: (passphrase: string, config: Config) => Promise<void> = theirs[action].bind(theirs);
+  await change(passphrase, config);
+  return {
+    ...packet,
+    secret: readSecretPacket({ tag: packet.tag, body: Buffer.from(theirs.write()) }).secret,
+  };
+}
+
+/** The numbers of an unprotected version 4 secret. */
+export function secretNumbers({ key, secret }: SecretPacket): Buffer {
+  const numbers = secret.subarray(1, -2);
+  if (!checksum(numbers).equals(secret.subarray(-2))) {
+    throw new SealwaxError('invalid_key', `the secret part of key ${key.fingerprint} is damaged`);
+  }
+  return numbers;
+}
+
+export function privateKeyOf(packet: SecretPacket): KeyObject {
+  const { key } = packet;
+  const reader = new FieldReader(secretNumbers(packet), 'invalid_key');
+  const next = (): bigint => toBigInt(reader.mpi());
+  const [n = 0n, e = 0n] = key.fields.map(toBigInt);
+  const privateKey =
+    signerKindOf(key) === 'rsa'
+      ? rsaFromNumbers({ n, e, d: next(), p: next(), q: next() })
+      : ed25519FromSeed(padded(reader.mpi(), 32));
+  if (!holdsKey(key, publicKeyOf(privateKey))) {
+    throw new SealwaxError(
+      'invalid_key',
+      `the secret and public parts of key ${key.fingerprint} do not match`,
+    );
+  }
+  return privateKey;
+}
+
+export function unprotectedSecretOf(privateKey: KeyObject): Buffer {
+  const jwk = privateKey.export({ format: 'jwk' });
+  const [d = 0n, a = 0n, b = 0n] = [jwk.d, jwk.p, jwk.q].map((value = '') =>
+    toBigInt(Buffer.from(value, 'base64url')),
+  );
+  // Section 5.5.5.1: unlike in PKCS#1, p is the smaller prime and the one that is inverted.
+  const [p, q] = a < b ? [a, b] : [b, a];
+  const values = jwk.kty === 'RSA' ? [d, p, q, modularInverse(p, q)] : [d];
+  const numbers = Buffer.concat(values.map((value) => mpi(fromBigInt(value))));
+  return Buffer.concat([uint(0, 1), numbers, checksum(numbers)]);
+}
+
+function checksum(bytes: Buffer): Buffer {
+  return uint(
+    bytes.reduce((sum, byte) => (sum + byte) & 0xffff, 0),
+    2,
+  );
+}

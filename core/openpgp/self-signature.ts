@@ -1,0 +1,93 @@
+import { createHash } from 'node:crypto';
+import { SealwaxError } from '../errors.ts';
+import type { AsymmetricSigner } from '../keys/signer.ts';
+import { quote } from '../text.ts';
+import { type Certificate, type Component, keyComponent, signedParts } from './certificate.ts';
+import { KEY_FLAG, SIGNATURE, SUBPACKET, TAG } from './constants.ts';
+import { toDate, uint } from './fields.ts';
+import { createKeyPacket, type KeyPacket } from './key-packet.ts';
+import { createPacket, type Packet } from './packets.ts';
+import type { Subpacket } from './signature-packet.ts';
+import { timeAndIssuer, writeSignature } from './write-signature.ts';
+
+/** A certificate that is being added to, by its primary key, at one time. */
+export interface Edit {
+  certificate: Certificate;
+  signer: AsymmetricSigner;
+  time: number;
+}
+
+export const PRIMARY_MARK: Subpacket = { type: SUBPACKET.primaryUserId, body: Buffer.of(1) };
+
+// gpg refuses longer ones.
+const MAX_USER_ID_BYTES = 2048;
+
+export async function selfSign(
+  edit: Edit,
+  component: Component,
+  type: number,
+  subpackets: Subpacket[],
+): Promise<void> {
+  component.signatures.push(
+    await signComponent(edit, edit.certificate.primary.key, component, type, subpackets),
+  );
+}
+
+function signComponent(
+  { certificate, signer, time }: Edit,
+  issuer: KeyPacket,
+  component: Component,
+  type: number,
+  subpackets: Subpacket[],
+): Promise<Packet> {
+  const fingerprint = Buffer.from(issuer.fingerprint, 'hex');
+  return writeSignature(signer, {
+    type,
+    hash: 'sha256',
+    state: createHash('sha256').update(Buffer.concat(signedParts(certificate, component))),
+    hashed: [...timeAndIssuer(time, fingerprint), ...subpackets],
+    keyId: fingerprint.subarray(-8),
+  });
+}
+
+export async function bindSigningSubkey(
+  edit: Edit,
+  signer: AsymmetricSigner,
+  expires: number,
+): Promise<void> {
+  const subkey = keyComponent(TAG.publicSubkey, createKeyPacket(signer.publicKey, edit.time));
+  const consent = await signComponent(
+    { ...edit, signer },
+    subkey.key,
+    subkey,
+    SIGNATURE.primaryKeyBinding,
+    [],
+  );
+  await selfSign(edit, subkey, SIGNATURE.subkeyBinding, [
+    { type: SUBPACKET.keyFlags, body: Buffer.of(KEY_FLAG.sign) },
+    ...expirySubpackets(subkey.key, expires),
+    { type: SUBPACKET.embeddedSignature, body: consent.body },
+  ]);
+  edit.certificate.subkeys.push(subkey);
+}
+
+export function expirySubpackets(key: KeyPacket, expires: number): Subpacket[] {
+  if (expires === Infinity) return [];
+  // The lifetime is counted from the key's creation, and zero would mean for ever.
+  if (expires <= key.created) {
+    const created = toDate(key.created).toISOString();
+    throw new SealwaxError('invalid_request', `the key must expire after its creation at ${created}`);
+  }
+  return [{ type: SUBPACKET.keyExpiry, body: uint(expires - key.created, 4) }];
+}
+
+export function userComponent(userId: string): Component {
+  const body = Buffer.from(userId);
+  if (userId.trim() === '' || body.length > MAX_USER_ID_BYTES || /[\p{Cc}\p{Cs}]/u.test(userId)) {
+    throw new SealwaxError(
+      'invalid_request',
+      `a user ID is one line of 1 to ${MAX_USER_ID_BYTES} bytes, which ${quote(userId)} is not`,
+    );
+  }
+  return { packet: createPacket(TAG.userId, body), signatures: [] };
+}

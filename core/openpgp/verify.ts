@@ -1,0 +1,86 @@
+import { asBuffer } from '../bytes.ts';
+import { SealwaxError } from '../errors.ts';
+import { dearmor } from './armor.ts';
+import { CheckBudget, type VerifiedCertificate, verifyCertificate } from './bindings.ts';
+import { CrlfText, textPieces } from './canonical-text.ts';
+import { componentsOf, readKeyring } from './certificate.ts';
+import { startCheck } from './check.ts';
+import { SIGNATURE } from './constants.ts';
+import { toSeconds } from './fields.ts';
+import type { Chunks } from './frame.ts';
+import { readSignedMessage } from './message.ts';
+import { readPackets } from './packets.ts';
+import { findIssuer, refuseKey } from './policy.ts';
+import type { Signature } from './signature-packet.ts';
+import { type Attempt, type OpenPgpVerdict, verdictOn } from './verdict.ts';
+
+export interface VerifyOpenPgpOptions {
+  /** A detached signature, or a cleartext or inline message: armor, packets, or base64 of either. */
+  signature: string | Uint8Array;
+  /** What a detached signature covers. A stream is verified in constant memory. */
+  data?: Uint8Array | AsyncIterable<Uint8Array> | undefined;
+  /** Certificates, keyrings or bare key packets; or a look-up by key ID, in upper-case hex. */
+  certificates: (string | Uint8Array)[] | ((issuerKeyIds: string[]) => Promise<Buffer[]>);
+  now: Date;
+}
+
+/** Throws only for input that cannot be read. */
+export async function verifyOpenPgp(options: VerifyOpenPgpOptions): Promise<OpenPgpVerdict> {
+  const now = toSeconds(options.now);
+  const message = await readSignedMessage(options.signature);
+  // Ignoring the data would let a signed message stand in for a signature over something else.
+  if (message.content && options.data) {
+    throw new SealwaxError(
+      'invalid_request',
+      'the message holds its own data; separate data needs a detached signature',
+    );
+  }
+  const data = message.content?.signed ?? options.data;
+  if (!data) throw new SealwaxError('invalid_request', 'a detached signature needs the data that it covers');
+  const certificates = await certificatesFor(message.signatures, options.certificates);
+  const attempts = message.signatures.map((signature) => begin(signature, certificates, now));
+  await feed(attempts, data instanceof Uint8Array ? [data] : data);
+  return verdictOn(message, attempts, now);
+}
+
+/** Of a keyring, only the certificates that a signature names are verified. */
+async function certificatesFor(
+  signatures: Signature[],
+  source: VerifyOpenPgpOptions['certificates'],
+): Promise<VerifiedCertificate[]> {
+  const code = 'malformed_certificate';
+  const keyIds = [...new Set(signatures.flatMap(({ issuerKeyId }) => issuerKeyId ?? []))];
+  const inputs = typeof source === 'function' ? await source(keyIds) : source;
+  const packets = inputs.flatMap((input) => readPackets(dearmor(input, code), code));
+  const { certificates } = readKeyring(packets, code);
+  if (inputs.length > 0 && certificates.length === 0)
+    throw new SealwaxError(code, 'the certificates hold no OpenPGP key');
+  const budget = new CheckBudget();
+  return certificates
+    .filter((certificate) => componentsOf(certificate).some(({ key }) => key && keyIds.includes(key.keyId)))
+    .map((certificate) => verifyCertificate(certificate, budget));
+}
+
+function begin(signature: Signature, certificates: VerifiedCertificate[], now: number): Attempt {
+  // Anyone can put another's key into their own certificate, which must not hide the real one.
+  const issuers = certificates.flatMap((verified) => findIssuer(verified, signature, now) ?? []);
+  const issuer =
+    issuers.find((each) => !refuseKey(signature, each)) ??
+    issuers.find(({ atSigning }) => atSigning.canSign) ??
+    issuers[0];
+  return { signature, issuer, check: issuer && startCheck(signature, issuer.atSigning.key) };
+}
+
+async function feed(attempts: Attempt[], data: Chunks): Promise<void> {
+  const overText = attempts.filter(({ signature }) => signature.type === SIGNATURE.text);
+  const overBytes = attempts.filter((attempt) => !overText.includes(attempt));
+  const text = new CrlfText();
+  for await (const chunk of data) {
+    for (const { check } of overBytes) check?.update(chunk);
+    if (overText.length === 0) continue;
+    for (const piece of textPieces(asBuffer(chunk))) {
+      const canonical = Buffer.from(text.push(piece), 'latin1');
+      for (const { check } of overText) check?.update(canonical);
+    }
+  }
+}
