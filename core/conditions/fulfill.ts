@@ -85,6 +85,6 @@ function unfulfillable(missing: string, unmatched: number[]): SealwaxError {
   const strays = listed(unmatched.map((index) => `fulfillments[${index}]`));
   return new SealwaxError(
     'unfulfillable',
-    `the condition still needs ${needs}${strays ? `; nothing in it matches ${strays}` : ''}`,
+    `the condition still needs ${needs}${strays ? `; it has no use for ${strays}` : ''}`,
   );
 }

@@ -1,5 +1,6 @@
 // Guards are always in OER, the only encoding with weights.
 import { hasCode, messageOf, SealwaxError } from '../errors.ts';
+import type { PublicKey } from '../keys/index.ts';
 import { deriver } from './condition.ts';
 import { deriveCondition, treeOf } from './derive.ts';
 import {
@@ -10,7 +11,7 @@ import {
   readKey,
 } from './description.ts';
 import { fulfillCondition } from './fulfill.ts';
-import { keyLabel, signatureFault } from './keys.ts';
+import { keyLabel, publicKeyAt, signatureFault } from './keys.ts';
 import { type Key, modulusBits, nodesOf, STRONG_RSA_BITS } from './model.ts';
 import { readFulfillment } from './read.ts';
 import { conditionString } from './strings.ts';
@@ -58,10 +59,12 @@ export function guardCondition(guard: Guard): string {
   return deriveCondition(guard);
 }
 
+export function guardKeys(guard: Guard): PublicKey[] {
+  return leavesOf(guard).map(publicKeyAt);
+}
+
 export function approversOf(guard: Guard): Approver[] {
-  return nodesOf(treeOf(guard))
-    .filter((node) => node.type === 'ed25519' || node.type === 'rsa')
-    .map((key) => ({ id: idOf(key), ...(key.name !== undefined && { name: key.name }) }));
+  return leavesOf(guard).map((key) => ({ id: idOf(key), ...(key.name !== undefined && { name: key.name }) }));
 }
 
 /** Who signed the statement, given one key's fulfillment in either encoding. */
@@ -119,6 +122,10 @@ function narrow(
   if (key.name !== undefined) names.set(key.name, path);
   if (keys.size > MAX_APPROVERS) throw invalidAt(path, `a guard has at most ${MAX_APPROVERS} approvers`);
   return node;
+}
+
+function leavesOf(guard: Guard): Key[] {
+  return nodesOf(treeOf(guard)).filter((node) => node.type === 'ed25519' || node.type === 'rsa');
 }
 
 function idOf(key: Key): string {

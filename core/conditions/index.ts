@@ -9,6 +9,7 @@ export {
   assembleGuard,
   type Guard,
   guardCondition,
+  guardKeys,
   parseGuard,
 } from './guard.ts';
 export { type InspectedNode, type Inspection, inspectCondition } from './inspect.ts';

@@ -20,6 +20,10 @@ export function leafOf(key: PublicKey): Key {
   );
 }
 
+export function publicKeyAt(leaf: Key): PublicKey {
+  return leaf.type === 'rsa' ? rsaPublicKey(leaf.modulus, EXPONENT) : ed25519PublicKey(leaf.publicKey);
+}
+
 /** For messages: the key's name if it has one, or else enough of it to recognise. */
 export function keyLabel(key: Key): string {
   if (key.name !== undefined) return quote(key.name);
@@ -49,10 +53,8 @@ export function signatureFault(leaf: Signature, message: Uint8Array): SignatureF
 
 // OpenSSL itself refuses an Ed25519 S out of range, and an RSA signature not below the modulus.
 function verifies(leaf: Signature, message: Uint8Array): boolean {
-  if (leaf.type === 'ed25519') {
-    return verify(null, message, ed25519PublicKey(leaf.publicKey).keyObject, leaf.signature);
-  }
-  const key = rsaPublicKey(leaf.modulus, EXPONENT).keyObject;
+  const key = publicKeyAt(leaf).keyObject;
+  if (leaf.type === 'ed25519') return verify(null, message, key, leaf.signature);
   return verify(
     'sha256',
     message,

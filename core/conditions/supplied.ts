@@ -1,8 +1,9 @@
+import { SealwaxError } from '../errors.ts';
 import { firstFault, type Message, survey } from './check.ts';
 import { deriver } from './condition.ts';
 import { Budget } from './limits.ts';
 import { type Condition, type Encoding, type Fulfillment, nodesOf } from './model.ts';
-import { readFulfillment } from './read.ts';
+import { type ParsedFulfillment, readFulfillment } from './read.ts';
 
 const COST_PER_NODE = 64;
 
@@ -24,7 +25,7 @@ export class Supplied {
   constructor(texts: readonly string[], format: Encoding) {
     const conditionOf = deriver(format);
     texts.forEach((text, source) => {
-      const { encoding, fulfillment, bytes } = readFulfillment(text);
+      const { encoding, fulfillment, bytes } = readSupplied(text, source);
       const nodes = nodesOf(fulfillment);
       this.#budget.spend('bytes', bytes.length);
       this.#budget.spend('nodes', nodes.length);
@@ -56,5 +57,14 @@ export class Supplied {
       refusal ??= `fulfillments[${source}] is not valid there: ${fault.cause}`;
     }
     return { refusal };
+  }
+}
+
+function readSupplied(text: string, source: number): ParsedFulfillment {
+  try {
+    return readFulfillment(text);
+  } catch (error) {
+    if (!(error instanceof SealwaxError)) throw error;
+    throw new SealwaxError(error.code, `fulfillments[${source}]: ${error.message}`);
   }
 }
