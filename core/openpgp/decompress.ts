@@ -36,8 +36,9 @@ async function bunzip2({ bytes }: Packet): Promise<Buffer> {
     config: { maxDecompressedMessageSize: MAX_BYTES },
   });
   // The signatures after the literal data are left in a stream, which the types do not declare.
-  const packets: PacketList<AnyPacket> & { stream?: AsyncIterable<AnyPacket> | Iterable<AnyPacket> | null } =
+  const packets: PacketList<AnyPacket> & { stream?: ReadableStream<AnyPacket> | null } =
     message.unwrapCompressed().packets;
-  for await (const packet of packets.stream ?? []) packets.push(packet);
+  const rest = packets.stream?.getReader();
+  for (let next = await rest?.read(); next?.value; next = await rest?.read()) packets.push(next.value);
   return Buffer.from(packets.write());
 }
