@@ -37,16 +37,33 @@ function largestGain(threshold: number, branches: Gain[], budget: Budget): numbe
   }
   // In this order a set is minimal exactly when its last member takes it to the threshold.
   // The problem contains subset sum, so the table can double with each branch: hence the budget.
-  const gainByWeight = new Map([[0, 0]]);
+  let table: Gain[] = [{ weight: 0, gain: 0 }];
   let largest = Number.NEGATIVE_INFINITY;
-  for (const { weight, gain } of heaviestFirst) {
-    budget.spend('tableSteps', gainByWeight.size);
-    for (const [weightSoFar, gainSoFar] of [...gainByWeight]) {
-      const reached = weightSoFar + weight;
-      const total = gainSoFar + gain;
-      if (reached >= threshold) largest = Math.max(largest, total);
-      else gainByWeight.set(reached, Math.max(total, gainByWeight.get(reached) ?? total));
+  for (const branch of heaviestFirst) {
+    budget.spend('tableSteps', table.length);
+    const extended: Gain[] = [];
+    for (const row of table) {
+      const weight = row.weight + branch.weight;
+      const gain = row.gain + branch.gain;
+      if (weight >= threshold) largest = Math.max(largest, gain);
+      else extended.push({ weight, gain });
     }
+    table = merge(table, extended);
   }
   return largest;
+}
+
+/** Of two tables in order of weight, keeping the larger gain for each weight. */
+function merge(left: Gain[], right: Gain[]): Gain[] {
+  const merged: Gain[] = [];
+  let next = 0;
+  for (const row of left) {
+    let best = row;
+    for (let other = right[next]; other && other.weight <= row.weight; other = right[++next]) {
+      if (other.weight < row.weight) merged.push(other);
+      else if (other.gain > row.gain) best = other;
+    }
+    merged.push(best);
+  }
+  return merged.concat(right.slice(next));
 }
