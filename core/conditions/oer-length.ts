@@ -8,6 +8,12 @@ interface Gain {
   gain: number;
 }
 
+/** The best gain for each total weight below the threshold, lightest first. */
+interface Table {
+  weights: Float64Array;
+  gains: Float64Array;
+}
+
 /**
  * A threshold's maxFulfillmentLength. The drafts give no formula, and the one in use is no upper
  * bound: it measures the ASN.1 layout. It is hashed into parents, so it must be reproduced exactly.
@@ -37,33 +43,30 @@ function largestGain(threshold: number, branches: Gain[], budget: Budget): numbe
   }
   // In this order a set is minimal exactly when its last member takes it to the threshold.
   // The problem contains subset sum, so the table can double with each branch: hence the budget.
-  let table: Gain[] = [{ weight: 0, gain: 0 }];
+  let table: Table = { weights: Float64Array.of(0), gains: Float64Array.of(0) };
   let largest = Number.NEGATIVE_INFINITY;
   for (const branch of heaviestFirst) {
-    budget.spend('tableSteps', table.length);
-    const extended: Gain[] = [];
-    for (const row of table) {
-      const weight = row.weight + branch.weight;
-      const gain = row.gain + branch.gain;
-      if (weight >= threshold) largest = Math.max(largest, gain);
-      else extended.push({ weight, gain });
-    }
-    table = merge(table, extended);
+    budget.spend('tableSteps', table.weights.length);
+    const open = table.weights.findLastIndex((weight) => weight + branch.weight < threshold) + 1;
+    for (const gain of table.gains.subarray(open)) largest = Math.max(largest, gain + branch.gain);
+    table = extend(table, open, branch);
   }
   return largest;
 }
 
-/** Of two tables in order of weight, keeping the larger gain for each weight. */
-function merge(left: Gain[], right: Gain[]): Gain[] {
-  const merged: Gain[] = [];
-  let next = 0;
-  for (const row of left) {
-    let best = row;
-    for (let other = right[next]; other && other.weight <= row.weight; other = right[++next]) {
-      if (other.weight < row.weight) merged.push(other);
-      else if (other.gain > row.gain) best = other;
-    }
-    merged.push(best);
+/** Merges the table with its first `count` rows plus the branch. */
+function extend({ weights, gains }: Table, count: number, branch: Gain): Table {
+  const capacity = weights.length + count;
+  const merged = { weights: new Float64Array(capacity), gains: new Float64Array(capacity) };
+  let rows = 0;
+  for (let kept = 0, added = 0; kept < weights.length || added < count; rows++) {
+    const without = weights[kept] ?? Infinity;
+    const withBranch = added < count ? (weights[added] ?? 0) + branch.weight : Infinity;
+    merged.weights[rows] = Math.min(without, withBranch);
+    merged.gains[rows] = Math.max(
+      without <= withBranch ? (gains[kept++] ?? 0) : -Infinity,
+      withBranch <= without ? (gains[added++] ?? 0) + branch.gain : -Infinity,
+    );
   }
-  return merged.concat(right.slice(next));
+  return { weights: merged.weights.subarray(0, rows), gains: merged.gains.subarray(0, rows) };
 }
