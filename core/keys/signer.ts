@@ -6,6 +6,7 @@ import {
   type SignKeyObjectInput,
   sign,
 } from 'node:crypto';
+import { sha256 } from '../bytes.ts';
 import { SealwaxError } from '../errors.ts';
 import { type Ed25519PublicKey, publicKeyOf, type RsaPublicKey } from './public-key.ts';
 
@@ -47,25 +48,28 @@ const DIGEST_INFO: Record<HashName, Buffer> = {
   sha512: Buffer.from('3051300d060960864801650304020305000440', 'hex'),
 };
 
-const onThisThread: RsaPrivateOperation = async (key, digestInfo) => privateEncrypt(key, digestInfo);
-
 /** A signer for an Ed25519 or RSA private key. */
-export function createSigner(
-  key: KeyObject,
-  privateOperation: RsaPrivateOperation = onThisThread,
-): AsymmetricSigner {
+export function createSigner(key: KeyObject, privateOperation?: RsaPrivateOperation): AsymmetricSigner {
   if (key.type !== 'private') throw new SealwaxError('not_a_secret_key', 'signing needs a private key');
   const publicKey = publicKeyOf(key);
   if (publicKey.algorithm === 'ed25519') {
     return { algorithm: 'ed25519', publicKey, sign: (message) => signOnThreadPool(null, message, key) };
   }
-  const pss = { key, padding: constants.RSA_PKCS1_PSS_PADDING, saltLength: 32 };
-  return {
-    algorithm: 'rsa',
-    publicKey,
-    sign: (message, padding) => signOnThreadPool('sha256', message, padding === 'pss' ? pss : key),
-    signDigest: (digest, hash) => privateOperation(key, Buffer.concat([DIGEST_INFO[hash], digest])),
+  const signDigest = async (digest: Uint8Array, hash: HashName): Promise<Buffer> =>
+    (privateOperation ?? privateEncrypt)(key, Buffer.concat([DIGEST_INFO[hash], digest]));
+  const signMessage = (message: Uint8Array, padding?: 'pkcs1' | 'pss'): Promise<Buffer> => {
+    if (padding === 'pss') {
+      return signOnThreadPool('sha256', message, {
+        key,
+        padding: constants.RSA_PKCS1_PSS_PADDING,
+        saltLength: 32,
+      });
+    }
+    return privateOperation
+      ? signDigest(sha256(message), 'sha256')
+      : signOnThreadPool('sha256', message, key);
   };
+  return { algorithm: 'rsa', publicKey, sign: signMessage, signDigest };
 }
 
 export function createHmacSigner(secret: KeyObject | Uint8Array): HmacSigner {

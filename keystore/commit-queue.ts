@@ -1,0 +1,110 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Clock } from '../core/time.ts';
+import { spendApprovals } from './approvals.ts';
+import { type AuditEvent, appendEntries, lockHead } from './audit/chain.ts';
+import type { Database, Queries } from './database/database.ts';
+import { keyRevisions, type StoredKey } from './keys/records.ts';
+import type { Seal } from './seal.ts';
+import { liveTokenIds } from './tokens.ts';
+
+/** What a decision to sign rested on. */
+export interface Basis {
+  /** Of the view that the token and the keys came from. */
+  revision: number;
+  tokenId: string;
+  keys: StoredKey[];
+  /** Each is spent by the commit. */
+  approvalIds: string[];
+}
+
+export interface Commit {
+  events: AuditEvent[];
+  basis?: Basis;
+}
+
+/** The token, a key or an approval changed while the request was under way: decide it again. */
+export class StaleDecision extends Error {}
+
+interface Waiting extends Commit {
+  resolve(): void;
+  reject(error: unknown): void;
+}
+
+const MAX_COMMITS_PER_TRANSACTION = 4000;
+
+/**
+ * Lets concurrent requests share a transaction, and so one sync to disk. There is no timer: a
+ * transaction takes whatever is waiting, and the next takes what arrived meanwhile.
+ */
+export class CommitQueue {
+  readonly #database: Database;
+  readonly #seal: Seal;
+  readonly #clock: Clock;
+  readonly #waiting: Waiting[] = [];
+  #draining: Promise<void> | undefined;
+
+  constructor(database: Database, seal: Seal, clock: Clock) {
+    this.#database = database;
+    this.#seal = seal;
+    this.#clock = clock;
+  }
+
+  add({ events, basis }: Commit): Promise<void> {
+    return new Promise((resolve, reject) => {
+      this.#waiting.push({ events, basis, resolve, reject });
+      this.#draining ??= this.#drain();
+    });
+  }
+
+  async drained(): Promise<void> {
+    await this.#draining;
+  }
+
+  async #drain(): Promise<void> {
+    do {
+      await nextTurn();
+      const group = this.#waiting.splice(0, MAX_COMMITS_PER_TRANSACTION);
+      try {
+        const stale = await this.#database.transaction((tx) => this.#write(tx, group));
+        for (const commit of group) {
+          if (stale.has(commit)) commit.reject(new StaleDecision());
+          else commit.resolve();
+        }
+      } catch (error) {
+        // Even if the commit did land, nobody is told so: an entry with no signature harms no one.
+        for (const commit of group) commit.reject(error);
+      }
+    } while (this.#waiting.length > 0);
+    this.#draining = undefined;
+  }
+
+  /** The gate: with the head locked, nothing can be revoked between the check and the commit. */
+  async #write(tx: Queries, group: Commit[]): Promise<Set<Commit>> {
+    const head = await lockHead(tx, this.#database.engine);
+    const now = this.#clock();
+    const stale = await findOutdated(tx, group, head.revision);
+    const events: AuditEvent[] = [];
+    for (const commit of group) {
+      if (stale.has(commit)) continue;
+      const approvalIds = commit.basis?.approvalIds ?? [];
+      if (approvalIds.length > 0 && !(await spendApprovals(tx, approvalIds, now))) stale.add(commit);
+      else events.push(...commit.events);
+    }
+    await appendEntries(tx, this.#seal, head, events, now);
+    return stale;
+  }
+}
+
+// Only a change to its own token or keys outdates a decision, so busy neighbours cannot starve it.
+async function findOutdated(tx: Queries, group: Commit[], revision: number): Promise<Set<Commit>> {
+  const doubtful = group.flatMap(({ basis }) => (basis && basis.revision !== revision ? [basis] : []));
+  if (doubtful.length === 0) return new Set();
+  const tokens = await liveTokenIds(tx, [...new Set(doubtful.map(({ tokenId }) => tokenId))]);
+  const keys = await keyRevisions(tx, [
+    ...new Set(doubtful.flatMap((basis) => basis.keys.map(({ id }) => id))),
+  ]);
+  const holds = (basis: Basis): boolean =>
+    basis.revision === revision ||
+    (tokens.has(basis.tokenId) && basis.keys.every((key) => keys.get(key.id) === key.revision));
+  return new Set(group.filter(({ basis }) => basis && !holds(basis)));
+}

@@ -1,0 +1,133 @@
+import type { KeyUse, RevocationReason } from '../../core/api/keys.ts';
+
+// The tables as the newest migration leaves them. Times are milliseconds since 1970, and flags 0 or 1.
+
+/** The one row that every write locks. */
+export interface HeadRow {
+  id: string;
+  wrappedKey: string;
+  createdAt: number;
+  /** Goes up with every change that could make a cached key, token or identity wrong. */
+  revision: number;
+  auditSeq: number;
+  auditMac: string;
+  /** The last entry that was moved to an archive. The proof stops anyone else from claiming so. */
+  archivedSeq: number;
+  archivedMac: string;
+  archivedProof: string;
+}
+
+export interface KeyRow {
+  id: string;
+  name: string;
+  use: KeyUse;
+  exportable: number;
+  /** JSON. */
+  guard: string | null;
+  rotateEvery: number | null;
+  rotatesAt: number | null;
+  /** The version that signs. */
+  version: number;
+  /** Goes up with every change to this key. */
+  revision: number;
+  createdAt: number;
+  expiresAt: number | null;
+  /** The earlier of the key's and the signing version's expiry; null once revoked. */
+  signsUntil: number | null;
+  revokedAt: number | null;
+  revocationReason: RevocationReason | null;
+  fingerprint: string | null;
+  /** JSON: those not revoked. */
+  userIds: string | null;
+  certificate: Buffer | null;
+  primaryOffline: number;
+  /** An OpenPGP key's other secrets: the primary and any encryption subkeys. */
+  sealedKeyring: Buffer | null;
+}
+
+export interface KeyVersionRow {
+  keyId: string;
+  version: number;
+  type: string;
+  /** JWK; null for an HMAC secret. */
+  publicKey: string | null;
+  sealedKey: Buffer;
+  fingerprint: string | null;
+  createdAt: number;
+  expiresAt: number | null;
+  /** The end of the grace period that follows a rotation. */
+  retiresAt: number | null;
+  retiredAt: number | null;
+  revokedAt: number | null;
+  revocationReason: RevocationReason | null;
+}
+
+export interface TokenRow {
+  id: string;
+  name: string;
+  digest: string;
+  /** JSON. */
+  allow: string;
+  createdAt: number;
+  expiresAt: number | null;
+  revokedAt: number | null;
+}
+
+export interface ApprovalRow {
+  id: string;
+  keyId: string;
+  keyName: string;
+  action: string;
+  requester: string;
+  requesterId: string;
+  nonce: string;
+  statement: string;
+  status: 'pending' | 'approved' | 'denied' | 'spent';
+  /** JSON: each approver's fulfillment so far. */
+  signatures: string;
+  fulfillment: string | null;
+  denial: string | null;
+  createdAt: number;
+  expiresAt: number;
+}
+
+export interface AuditRow {
+  seq: number;
+  time: number;
+  actor: string;
+  tokenId: string | null;
+  action: string;
+  outcome: string;
+  key: string | null;
+  version: number | null;
+  dataSha256: string | null;
+  /** JSON. */
+  detail: string | null;
+  mac: string;
+}
+
+export interface JobRow {
+  name: string;
+  startedAt: number;
+  runningUntil: number | null;
+  succeededAt: number | null;
+  failures: number;
+  lastError: string | null;
+}
+
+export interface Schema {
+  store: HeadRow;
+  keys: KeyRow;
+  keyVersions: KeyVersionRow;
+  /** Outlives its key, so that deleted material cannot come back under another use. */
+  keyMaterial: { digest: string; use: KeyUse };
+  /** The fingerprints, key IDs and addresses by which a certificate is found. */
+  openpgpHandles: { handle: string; keyId: string };
+  tokens: TokenRow;
+  identities: { subject: string; document: string; updatedAt: number };
+  identityNames: { name: string; subject: string; host: string; wkdAddress: string | null };
+  identityKeys: { subject: string; keyId: string };
+  approvals: ApprovalRow;
+  audit: AuditRow;
+  jobs: JobRow;
+}

@@ -1,0 +1,147 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { hasCode, SealwaxError } from '../../core/errors.ts';
+import type { AsymmetricSigner } from '../../core/keys/index.ts';
+import {
+  type CertificateInfo,
+  describeCertificate,
+  mergeCertificate,
+  nextSelfSignatureTime,
+  type OpenPgpSecretKey,
+  readSecretKey,
+} from '../../core/openpgp/index.ts';
+import type { Store } from '../store.ts';
+import { publicHalves, requireStrongEnough } from './material.ts';
+import type { StoredKey } from './records.ts';
+import type { Draft } from './save.ts';
+import { handleFor } from './search.ts';
+
+const MAX_WAIT_MS = 2000;
+
+export function certificateOf(key: StoredKey): Buffer {
+  if (!key.certificate)
+    throw new SealwaxError(
+      'wrong_key_use',
+      `key ${key.name} is for ${key.use}, and has no OpenPGP certificate`,
+    );
+  return key.certificate;
+}
+
+/** The certificate is the authority on expiry, revocation and user IDs; the rows repeat it, for speed. */
+export function withCertificate(key: StoredKey, certificate: Buffer, info: CertificateInfo): Draft {
+  const userIds = info.userIds.filter(({ revoked }) => !revoked).map(({ userId }) => userId);
+  const versions = key.versions.map((version) => {
+    const facts = info.keys.find(({ fingerprint }) => fingerprint === version.fingerprint);
+    if (!facts)
+      throw new SealwaxError(
+        'malformed_certificate',
+        `the certificate does not bind the signing key ${version.fingerprint}`,
+      );
+    return {
+      ...version,
+      createdAt: facts.createdAt.getTime(),
+      expiresAt: facts.expiresAt?.getTime() ?? null,
+      revokedAt: version.revokedAt ?? facts.revokedAt?.getTime() ?? null,
+    };
+  });
+  return {
+    key: {
+      ...key,
+      certificate,
+      versions,
+      fingerprint: info.fingerprint,
+      userIds: JSON.stringify(userIds),
+      createdAt: info.createdAt.getTime(),
+      expiresAt: info.expiresAt?.getTime() ?? null,
+      revokedAt: key.revokedAt ?? info.revokedAt?.getTime() ?? null,
+    },
+    handles: [...info.keys.flatMap(({ fingerprint, keyId }) => [fingerprint, keyId]), ...userIds]
+      .map(handleFor)
+      .filter(isStorable),
+  };
+}
+
+// PostgreSQL takes no NUL in text, and no long value in an index. Imported user IDs can be anything.
+function isStorable(handle: string): boolean {
+  return handle.length <= 512 && !handle.includes('\0');
+}
+
+/** Has the primary key sign a change to the certificate. */
+export async function recertify(
+  store: Store,
+  key: StoredKey,
+  change: (certificate: Buffer, primary: AsymmetricSigner, time: Date) => Promise<Buffer>,
+): Promise<{ certificate: Buffer; info: CertificateInfo }> {
+  const current = certificateOf(key);
+  const primary = primarySigner(store, key);
+  // Self-signatures are dated in whole seconds, and the newest wins: never make two in one second.
+  const wait = (await nextSelfSignatureTime(current)).getTime() - store.clock().getTime();
+  if (wait > 0) await sleep(Math.min(wait + 1, MAX_WAIT_MS));
+  const certificate = await change(current, primary, store.clock());
+  return { certificate, info: await describeCertificate(certificate) };
+}
+
+export function primarySigner({ vault }: Store, key: StoredKey): AsymmetricSigner {
+  const { primary } = vault.unsealKeyring(key);
+  if (primary) return vault.signerFor(primary);
+  throw new SealwaxError(
+    'primary_key_offline',
+    `this needs the primary key of ${key.name}, which is offline; make the change where it is kept, then run: sealwax key merge ${key.name} FILE`,
+  );
+}
+
+/** Adds, as new versions, the signing keys among `secrets` that the key lacks. The last one signs. */
+export async function withImportedSecrets(
+  store: Store,
+  key: StoredKey,
+  secrets: OpenPgpSecretKey,
+  certificate: Buffer,
+): Promise<Draft> {
+  const { vault } = store;
+  const now = store.clock();
+  const added = secrets.signingKeys.filter(
+    ({ fingerprint }) => !key.versions.some((known) => known.fingerprint === fingerprint),
+  );
+  const [signing] = added.slice(-1);
+  if (signing) requireStrongEnough('openpgp', signing.privateKey);
+  const versions = [
+    ...key.versions,
+    ...added.map(({ privateKey, fingerprint }, index) =>
+      vault.sealVersion(key, key.versions.length + index + 1, privateKey, now, fingerprint),
+    ),
+  ].map((row, index, all) =>
+    index < all.length - 1 ? { ...row, retiresAt: row.retiresAt ?? now.getTime() } : row,
+  );
+
+  const held = key.sealedKeyring ? vault.unsealKeyring(key) : undefined;
+  const primary = held?.primary ?? secrets.primary;
+  const fresh = held?.otherSecrets.includes(secrets.otherSecrets) ? [] : [secrets.otherSecrets];
+  const otherSecrets = Buffer.concat([...(held ? [held.otherSecrets] : []), ...fresh]);
+  const next = {
+    ...key,
+    versions,
+    version: versions.length,
+    primaryOffline: Number(!primary),
+    sealedKeyring: vault.sealKeyring(key, { primary, otherSecrets }),
+  };
+  return {
+    ...withCertificate(next, certificate, await describeCertificate(certificate)),
+    material: publicHalves([secrets.primary, ...added.map(({ privateKey }) => privateKey)]),
+  };
+}
+
+/** Takes in a newer certificate or a revocation; or a secret export, for a subkey made offline. */
+export async function draftMerge(
+  store: Store,
+  key: StoredKey,
+  update: string,
+  passphrase?: string,
+): Promise<Draft> {
+  const current = certificateOf(key);
+  const secrets = await readSecretKey(update, passphrase, store.clock()).catch((error) => {
+    if (hasCode(error, 'not_a_secret_key')) return undefined;
+    throw error;
+  });
+  const certificate = await mergeCertificate(current, secrets?.certificate ?? update);
+  if (secrets) return withImportedSecrets(store, key, secrets, certificate);
+  return withCertificate(key, certificate, await describeCertificate(certificate));
+}

@@ -1,0 +1,131 @@
+import { type KeyObject, randomBytes } from 'node:crypto';
+import type { KeyUse } from '../../core/api/keys.ts';
+import { SealwaxError } from '../../core/errors.ts';
+import { typeOf } from '../../core/keys/generate.ts';
+import type { KeyType } from '../../core/keys/index.ts';
+import {
+  createCertificate,
+  describeCertificate,
+  looksLikeOpenPgp,
+  readSecretKey,
+} from '../../core/openpgp/index.ts';
+import type { Store } from '../store.ts';
+import { withCertificate, withImportedSecrets } from './certificate.ts';
+import { DEFAULT_TYPE, publicHalves, readMaterial, requireTypeSuits, successorType } from './material.ts';
+import type { StoredKey } from './records.ts';
+import { type Draft, requireFreeName } from './save.ts';
+
+export interface KeySpec {
+  name: string;
+  use: KeyUse;
+  type?: KeyType;
+  userIds?: string[];
+  subkey?: boolean;
+  expiresIn?: number | null;
+  rotateEvery?: number | null;
+  exportable?: boolean;
+  /** JSON, already checked. */
+  guard?: string | null;
+  import?: string;
+  passphrase?: string;
+  createdAt?: Date;
+}
+
+export async function draftKey(store: Store, spec: KeySpec): Promise<Draft> {
+  const now = store.clock();
+  const createdAt = spec.createdAt ?? now;
+  if (createdAt > now) throw new SealwaxError('invalid_request', 'createdAt is in the future');
+  if (spec.use !== 'openpgp') refuseFields(spec, ['userIds', 'subkey'], 'applies only to openpgp keys');
+  const type = spec.type ?? DEFAULT_TYPE[spec.use];
+  requireTypeSuits(spec.use, type);
+  await requireFreeName(store.database.reader, spec.name);
+
+  const blank = blankKey(spec, createdAt, now);
+  if (spec.import !== undefined && type !== 'hmac-sha256' && looksLikeOpenPgp(spec.import)) {
+    return importOpenPgp(store, blank, spec, spec.import);
+  }
+  const secret =
+    spec.import === undefined
+      ? await store.vault.generate(type)
+      : readMaterial(spec.import, spec.use, spec.type, spec.passphrase);
+  if (spec.use === 'openpgp') return certify(store, blank, spec, secret);
+  return {
+    key: { ...blank, versions: [store.vault.sealVersion(blank, 1, secret, createdAt)] },
+    material: publicHalves([secret]),
+  };
+}
+
+function refuseFields(spec: KeySpec, fields: (keyof KeySpec)[], why: string): void {
+  const given = fields.find((field) => spec[field] !== undefined);
+  if (given) throw new SealwaxError('invalid_request', `${given} ${why}`);
+}
+
+function blankKey(spec: KeySpec, createdAt: Date, now: Date): StoredKey {
+  return {
+    id: randomBytes(12).toString('hex'),
+    name: spec.name,
+    use: spec.use,
+    exportable: Number(spec.exportable ?? false),
+    guard: spec.guard ?? null,
+    rotateEvery: spec.rotateEvery ?? null,
+    rotatesAt: null,
+    version: 1,
+    revision: 1,
+    createdAt: createdAt.getTime(),
+    expiresAt: typeof spec.expiresIn === 'number' ? now.getTime() + spec.expiresIn : null,
+    signsUntil: null,
+    revokedAt: null,
+    revocationReason: null,
+    fingerprint: null,
+    userIds: null,
+    certificate: null,
+    primaryOffline: 0,
+    sealedKeyring: null,
+    versions: [],
+  };
+}
+
+async function certify(
+  { vault }: Store,
+  blank: StoredKey,
+  spec: KeySpec,
+  primary: KeyObject,
+): Promise<Draft> {
+  const subkey = spec.subkey === false ? undefined : await vault.generate(successorType(typeOf(primary)));
+  const createdAt = new Date(blank.createdAt);
+  const certificate = await createCertificate({
+    primary: vault.signerFor(primary),
+    subkey: subkey && vault.signerFor(subkey),
+    userIds: spec.userIds ?? [spec.name],
+    createdAt,
+    expiresAt: blank.expiresAt === null ? undefined : new Date(blank.expiresAt),
+  });
+  const info = await describeCertificate(certificate);
+  const key = {
+    ...blank,
+    sealedKeyring: vault.sealKeyring(blank, { primary, otherSecrets: Buffer.alloc(0) }),
+    versions: [vault.sealVersion(blank, 1, subkey ?? primary, createdAt, info.keys.at(-1)?.fingerprint)],
+  };
+  return { ...withCertificate(key, certificate, info), material: publicHalves([primary, subkey]) };
+}
+
+async function importOpenPgp(store: Store, blank: StoredKey, spec: KeySpec, text: string): Promise<Draft> {
+  if (spec.use !== 'openpgp')
+    throw new SealwaxError(
+      'invalid_request',
+      `this is an OpenPGP key, so its use is openpgp, not ${spec.use}`,
+    );
+  refuseFields(
+    spec,
+    ['userIds', 'subkey', 'expiresIn', 'createdAt'],
+    'cannot be set on import: an OpenPGP key keeps its certificate as it is',
+  );
+  const secrets = await readSecretKey(text, spec.passphrase, store.clock());
+  if (!secrets.primary && blank.rotateEvery !== null) {
+    throw new SealwaxError(
+      'primary_key_offline',
+      'rotateEvery needs the primary key, which this export leaves out',
+    );
+  }
+  return withImportedSecrets(store, blank, secrets, secrets.certificate);
+}

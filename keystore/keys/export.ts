@@ -1,0 +1,59 @@
+import type { ExportKeyRequest } from '../../core/api/keys.ts';
+import { SealwaxError } from '../../core/errors.ts';
+import { writeSecretKey } from '../../core/openpgp/index.ts';
+import type { Store } from '../store.ts';
+import { certificateOf } from './certificate.ts';
+import { type StoredKey, versionOf } from './records.ts';
+import { type Authority, passGate } from './save.ts';
+
+/** Refuses what `exportKey` would refuse, so that nobody is asked to approve it first. */
+export function checkExport(key: StoredKey, { passphrase, version }: ExportKeyRequest): void {
+  if (!key.exportable)
+    throw new SealwaxError(
+      'not_exportable',
+      `key ${key.name} was not created exportable, so it never leaves`,
+    );
+  if (key.use === 'openpgp' && version !== undefined) {
+    throw new SealwaxError('invalid_request', 'an OpenPGP key is exported whole; leave the version out');
+  }
+  const isSharedSecret = versionOf(key, version).publicKey === null;
+  if (isSharedSecret && passphrase) {
+    throw new SealwaxError(
+      'invalid_request',
+      'an HMAC secret has no protected form: it is exported as base64, with no passphrase',
+    );
+  }
+  if (!isSharedSecret && !passphrase)
+    throw new SealwaxError('passphrase_required', 'give a passphrase to protect the export');
+}
+
+/** The only way out for a private key. The text is returned once its audit entry is on disk. */
+export async function exportKey(
+  store: Store,
+  key: StoredKey,
+  request: ExportKeyRequest,
+  authority: Authority,
+): Promise<string> {
+  checkExport(key, request);
+  const text = await write(store, key, request);
+  await store.write(authority.actor, (change) => passGate(change, key, authority));
+  return text;
+}
+
+async function write(
+  { vault }: Store,
+  key: StoredKey,
+  { passphrase = '', version = key.version }: ExportKeyRequest,
+): Promise<string> {
+  if (key.use === 'openpgp') {
+    const { primary, otherSecrets } = vault.unsealKeyring(key);
+    const privateKeys = [
+      ...(primary ? [primary] : []),
+      ...key.versions.map((row) => vault.unseal(key, row.version)),
+    ];
+    return writeSecretKey({ certificate: certificateOf(key), privateKeys, otherSecrets }, passphrase);
+  }
+  const secret = vault.unseal(key, version);
+  if (secret.type === 'secret') return `${secret.export().toString('base64')}\n`;
+  return secret.export({ type: 'pkcs8', format: 'pem', cipher: 'aes-256-cbc', passphrase }).toString();
+}

@@ -1,0 +1,155 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { RevocationReason } from '../../core/api/keys.ts';
+import { SealwaxError } from '../../core/errors.ts';
+import type { KeyType } from '../../core/keys/index.ts';
+import {
+  addSigningSubkey,
+  addUserId,
+  extendCertificate,
+  revokeCertificate,
+  revokeUserId,
+} from '../../core/openpgp/index.ts';
+import { SECOND } from '../../core/time.ts';
+import type { KeyVersionRow } from '../database/schema.ts';
+import type { Change, Store } from '../store.ts';
+import { primarySigner, recertify, withCertificate } from './certificate.ts';
+import { publicHalves, requireTypeSuits, successorType } from './material.ts';
+import { type StoredKey, versionOf } from './records.ts';
+import type { Draft } from './save.ts';
+import { requireUnrevoked } from './status.ts';
+
+function withVersion(key: StoredKey, version: number, update: Partial<KeyVersionRow>): StoredKey {
+  return {
+    ...key,
+    versions: key.versions.map((row) => (row.version === version ? { ...row, ...update } : row)),
+  };
+}
+
+async function certified(
+  store: Store,
+  key: StoredKey,
+  change: Parameters<typeof recertify>[2],
+): Promise<Draft> {
+  const { certificate, info } = await recertify(store, key, change);
+  return withCertificate(key, certificate, info);
+}
+
+/** `expiresIn` counts from now; null is never. */
+export async function draftExtension(store: Store, key: StoredKey, expiresIn: number | null): Promise<Draft> {
+  requireUnrevoked(key);
+  const from = (time: Date): Date | undefined =>
+    expiresIn === null ? undefined : new Date(time.getTime() + expiresIn);
+  if (key.use !== 'openpgp') return { key: { ...key, expiresAt: from(store.clock())?.getTime() ?? null } };
+  const { fingerprint, revokedAt } = versionOf(key);
+  const subkeys = fingerprint && fingerprint !== key.fingerprint && revokedAt === null ? [fingerprint] : [];
+  return certified(store, key, (certificate, primary, time) =>
+    extendCertificate(certificate, primary, { expiresAt: from(time), subkeys }, time),
+  );
+}
+
+export function withRotationEvery(store: Store, key: StoredKey, rotateEvery: number | null): StoredKey {
+  if (rotateEvery !== null && key.use === 'openpgp') primarySigner(store, key);
+  return { ...key, rotateEvery };
+}
+
+/** Adds a version. The previous one stays published and accepted for `grace`. */
+export async function draftRotation(
+  store: Store,
+  key: StoredKey,
+  options: { type?: KeyType; grace: number },
+): Promise<Draft> {
+  const { vault } = store;
+  requireUnrevoked(key);
+  const type = options.type ?? successorType(versionOf(key).type);
+  requireTypeSuits(key.use, type);
+  if ((type === 'hmac-sha256') !== (versionOf(key).publicKey === null)) {
+    throw new SealwaxError('invalid_request', 'a key cannot rotate between a shared secret and a key pair');
+  }
+  const secret = await vault.generate(type);
+  const material = publicHalves([secret]);
+  const rotated = (fingerprint?: string): StoredKey => {
+    const now = store.clock();
+    const version = key.versions.length + 1;
+    const { versions } = withVersion(key, key.version, { retiresAt: now.getTime() + options.grace });
+    return {
+      ...key,
+      version,
+      versions: [...versions, vault.sealVersion(key, version, secret, now, fingerprint)],
+    };
+  };
+  if (key.use !== 'openpgp') return { key: rotated(), material };
+  const { certificate, info } = await recertify(store, key, (current, primary, time) =>
+    addSigningSubkey(current, primary, { subkey: vault.signerFor(secret) }, time),
+  );
+  return { ...withCertificate(rotated(info.keys.at(-1)?.fingerprint), certificate, info), material };
+}
+
+export async function draftRevocation(
+  store: Store,
+  key: StoredKey,
+  { version, reason, comment }: { version?: number; reason: RevocationReason; comment?: string },
+): Promise<Draft> {
+  const row = version === undefined ? undefined : versionOf(key, version);
+  const target = row ?? key;
+  // One exception: a key that was revoked as retired or superseded can still turn out to be compromised.
+  if (target.revokedAt !== null && (reason !== 'compromised' || target.revocationReason === reason)) {
+    throw new SealwaxError(
+      'key_revoked',
+      `${row ? `version ${version} of ` : ''}key ${key.name} is already revoked`,
+    );
+  }
+  if (row?.fingerprint && row.fingerprint === key.fingerprint) {
+    throw new SealwaxError(
+      'invalid_request',
+      `version ${version} of ${key.name} is its primary key; leave the version out to revoke the whole key`,
+    );
+  }
+  const revocation = { revokedAt: target.revokedAt ?? store.clock().getTime(), revocationReason: reason };
+  const revoked = row ? withVersion(key, row.version, revocation) : { ...key, ...revocation };
+  if (key.use !== 'openpgp') return { key: revoked };
+  // These leave only the signatures of earlier seconds valid, so one made just now needs its second to end.
+  if (reason === 'superseded' || reason === 'retired') await sleep(SECOND - (Date.now() % SECOND) + 1);
+  const change = { fingerprint: row?.fingerprint ?? undefined, reason, comment };
+  return certified(store, revoked, (certificate, primary, time) =>
+    revokeCertificate(certificate, primary, change, time),
+  );
+}
+
+export function draftUserId(
+  store: Store,
+  key: StoredKey,
+  verb: 'add' | 'revoke',
+  userId: string,
+): Promise<Draft> {
+  requireUnrevoked(key);
+  const change = verb === 'add' ? addUserId : revokeUserId;
+  return certified(store, key, (certificate, primary, time) =>
+    change(certificate, primary, { userId }, time),
+  );
+}
+
+/** Marks the versions whose grace period is over. Their secrets stay sealed in the store. */
+export async function retireVersions({ tx, now, record }: Change): Promise<void> {
+  const due = await tx
+    .selectFrom('keyVersions')
+    .innerJoin('keys', 'keys.id', 'keyId')
+    .select(['keyId', 'name', 'keyVersions.version'])
+    .where('retiresAt', '<=', now.getTime())
+    .where('retiredAt', 'is', null)
+    .limit(1000)
+    .execute();
+  for (const { keyId, name, version } of due) {
+    await tx
+      .updateTable('keyVersions')
+      .set({ retiredAt: now.getTime() })
+      .where('keyId', '=', keyId)
+      .where('version', '=', version)
+      .execute();
+    await tx
+      .updateTable('keys')
+      .set((eb) => ({ revision: eb('revision', '+', 1) }))
+      .where('id', '=', keyId)
+      .execute();
+    record({ action: 'key.retire', key: name, version });
+  }
+}

@@ -1,0 +1,120 @@
+import { createSecretKey, type KeyObject } from 'node:crypto';
+import type { KeyUse } from '../../core/api/keys.ts';
+import { decodeBase64, sha256 } from '../../core/bytes.ts';
+import { SealwaxError } from '../../core/errors.ts';
+import { KEY_TYPES, type KeyType, typeOf } from '../../core/keys/generate.ts';
+import { type PublicKey, publicKeyOf, readPrivateKey, readPublicKey } from '../../core/keys/index.ts';
+import { decodeText } from '../../core/text.ts';
+import type { Queries } from '../database/database.ts';
+import type { KeyVersionRow } from '../database/schema.ts';
+
+// Which key material suits which use.
+
+export const DEFAULT_TYPE: Record<KeyUse, KeyType> = {
+  openpgp: 'ed25519',
+  federation: 'rsa-2048',
+  conditions: 'ed25519',
+};
+
+// GNU social's accounts have 1024-bit keys, and have to be able to move in.
+const RSA_BITS: Record<KeyUse, [min: number, max: number]> = {
+  openpgp: [2048, 8192],
+  federation: [1017, 8192],
+  conditions: [2048, 4096],
+};
+
+export function requireTypeSuits(use: KeyUse, type: string): void {
+  if (type === 'hmac-sha256' && use !== 'federation') {
+    throw new SealwaxError(
+      'invalid_request',
+      `an hmac-sha256 key signs Magic Envelopes, so its use is federation, not ${use}`,
+    );
+  }
+}
+
+export function requireStrongEnough(use: KeyUse, secret: KeyObject): void {
+  const { modulusLength: bits, publicExponent } = secret.asymmetricKeyDetails ?? {};
+  if (bits === undefined) return;
+  const [min, max] = RSA_BITS[use];
+  if (bits < min || bits > max) {
+    const least = use === 'federation' ? 1024 : min;
+    throw new SealwaxError(
+      'invalid_key',
+      `the RSA key has ${bits} bits; ${use} keys have ${least} to ${max}`,
+    );
+  }
+  if (use === 'conditions' && publicExponent !== 65537n) {
+    throw new SealwaxError('invalid_key', 'crypto-conditions take only RSA keys whose exponent is 65537');
+  }
+}
+
+export function readMaterial(
+  text: string,
+  use: KeyUse,
+  type: KeyType | undefined,
+  passphrase: string | undefined,
+): KeyObject {
+  if (type === 'hmac-sha256') {
+    const secret = decodeBase64(decodeText(text));
+    if (!secret?.length) throw new SealwaxError('invalid_key', 'an HMAC secret is given in base64');
+    return createSecretKey(secret);
+  }
+  const key = readPrivateKey(text, passphrase);
+  if (type !== undefined && type !== typeOf(key)) {
+    throw new SealwaxError('invalid_key', `the key is ${typeOf(key)}, not ${type}; leave the type out`);
+  }
+  requireStrongEnough(use, key);
+  return key;
+}
+
+/** The same type, or for an imported RSA key of an odd size, the next size up that we generate. */
+export function successorType(type: string): KeyType {
+  return (
+    KEY_TYPES.find((candidate) => candidate === type) ??
+    KEY_TYPES.find((candidate) => Number(candidate.slice(4)) > Number(type.slice(4))) ??
+    'rsa-4096'
+  );
+}
+
+const publicKeys = new WeakMap<KeyVersionRow, PublicKey>();
+
+/** Undefined for an HMAC secret. */
+export function publicKeyIn(version: KeyVersionRow): PublicKey | undefined {
+  if (version.publicKey !== null && !publicKeys.has(version))
+    publicKeys.set(version, readPublicKey(version.publicKey));
+  return publicKeys.get(version);
+}
+
+export function publicHalves(secrets: (KeyObject | undefined)[]): PublicKey[] {
+  return secrets.flatMap((secret) => (secret?.type === 'private' ? [publicKeyOf(secret)] : []));
+}
+
+// By modulus alone: whoever signs under one exponent could be led to sign under another.
+function digestOf(key: PublicKey): string {
+  return sha256(key.algorithm === 'rsa' ? key.modulus : key.point).toString('hex');
+}
+
+/** The use under which this store holds, or once held, the private half of `key`. */
+export async function useOfMaterial(db: Queries, key: PublicKey): Promise<KeyUse | undefined> {
+  return (
+    await db.selectFrom('keyMaterial').select('use').where('digest', '=', digestOf(key)).executeTakeFirst()
+  )?.use;
+}
+
+/** A condition signs any bytes, so the same key under another use would let a caller forge certificates. */
+export async function claimMaterial(tx: Queries, keys: PublicKey[], use: KeyUse): Promise<void> {
+  for (const key of keys) {
+    const claimed = await useOfMaterial(tx, key);
+    if (claimed === undefined)
+      await tx
+        .insertInto('keyMaterial')
+        .values({ digest: digestOf(key), use })
+        .execute();
+    else if (claimed !== use) {
+      throw new SealwaxError(
+        'already_exists',
+        `this key material has been stored for ${claimed}, and a key has only one use`,
+      );
+    }
+  }
+}

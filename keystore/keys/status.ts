@@ -1,0 +1,53 @@
+import type { KeyInfo, KeyVersionInfo } from '../../core/api/keys.ts';
+import { SealwaxError } from '../../core/errors.ts';
+import { formatTime, hasPassed } from '../../core/time.ts';
+import type { KeyVersionRow } from '../database/schema.ts';
+import { type StoredKey, versionOf } from './records.ts';
+
+export function versionStatus(key: StoredKey, version: KeyVersionRow, now: Date): KeyVersionInfo['status'] {
+  if (key.revokedAt !== null || version.revokedAt !== null) return 'revoked';
+  if (hasPassed(key.expiresAt, now) || hasPassed(version.expiresAt, now)) return 'expired';
+  if (version.version === key.version) return 'current';
+  return version.retiredAt !== null || hasPassed(version.retiresAt, now) ? 'retired' : 'grace';
+}
+
+export function keyStatus(key: StoredKey, now: Date): KeyInfo['status'] {
+  const status = versionStatus(key, versionOf(key), now);
+  return status === 'revoked' || status === 'expired' ? status : 'active';
+}
+
+/** The versions that are published and accepted, the current one first. */
+export function liveVersions(key: StoredKey, now: Date): KeyVersionRow[] {
+  return key.versions
+    .filter((version) => ['current', 'grace'].includes(versionStatus(key, version, now)))
+    .reverse();
+}
+
+export function requireUnrevoked(key: StoredKey): void {
+  if (key.revokedAt === null) return;
+  throw new SealwaxError(
+    'key_revoked',
+    `key ${key.name} was revoked on ${formatTime(key.revokedAt)}; create a new key`,
+  );
+}
+
+/** Throws, and says what to do, unless the key may sign now. */
+export function requireActive(key: StoredKey, now: Date): void {
+  const status = keyStatus(key, now);
+  if (status === 'active') return;
+  requireUnrevoked(key);
+  const { name, version } = key;
+  const offline = key.primaryOffline
+    ? `renew it where its primary key is kept, then run: sealwax key merge ${name} FILE`
+    : undefined;
+  if (status === 'revoked') {
+    throw new SealwaxError(
+      'key_revoked',
+      `version ${version} of key ${name} is revoked; ${offline ?? `rotate to a new one: sealwax key rotate ${name}`}`,
+    );
+  }
+  throw new SealwaxError(
+    'key_expired',
+    `key ${name} expired on ${formatTime(key.signsUntil)}; ${offline ?? `extend it: sealwax key extend ${name} --expires-in 1y`}`,
+  );
+}

@@ -1,0 +1,79 @@
+import {
+  createCipheriv,
+  createDecipheriv,
+  createHmac,
+  createSecretKey,
+  hkdfSync,
+  type KeyObject,
+  randomBytes,
+} from 'node:crypto';
+import { SealwaxError } from '../core/errors.ts';
+
+const NONCE_BYTES = 12;
+const TAG_BYTES = 16;
+
+/** AES-256-GCM, as nonce, ciphertext, tag. It opens only with the same `context`. */
+export function encrypt(key: KeyObject, plain: Uint8Array, context: unknown[]): Buffer {
+  const nonce = randomBytes(NONCE_BYTES);
+  const cipher = createCipheriv('aes-256-gcm', key, nonce).setAAD(Buffer.from(JSON.stringify(context)));
+  return Buffer.concat([nonce, cipher.update(plain), cipher.final(), cipher.getAuthTag()]);
+}
+
+export function decrypt(key: KeyObject, sealed: Buffer, context: unknown[]): Buffer | undefined {
+  try {
+    const decipher = createDecipheriv('aes-256-gcm', key, sealed.subarray(0, NONCE_BYTES), {
+      authTagLength: TAG_BYTES,
+    });
+    decipher.setAAD(Buffer.from(JSON.stringify(context))).setAuthTag(sealed.subarray(-TAG_BYTES));
+    const plain = decipher.update(sealed.subarray(NONCE_BYTES, -TAG_BYTES));
+    decipher.final();
+    return plain;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Everything that is done with a store's data key, each under a subkey of its own. */
+export class Seal {
+  readonly #sealing: KeyObject;
+  readonly #audit: KeyObject;
+  readonly #tokens: KeyObject;
+
+  constructor(dataKey: Buffer, storeId: string) {
+    const derive = (purpose: string): KeyObject =>
+      createSecretKey(Buffer.from(hkdfSync('sha256', dataKey, storeId, `sealwax ${purpose}`, 32)));
+    this.#sealing = derive('sealing');
+    this.#audit = derive('audit');
+    this.#tokens = derive('tokens');
+  }
+
+  /** `row` holds the facts that the secret is bound to; the first names it in an error. */
+  close(secret: unknown, row: [string, ...unknown[]]): Buffer {
+    const plain = Buffer.from(JSON.stringify(secret));
+    const sealed = encrypt(this.#sealing, plain, row);
+    plain.fill(0);
+    return sealed;
+  }
+
+  open<T>(sealed: Buffer, row: [string, ...unknown[]]): T {
+    const plain = decrypt(this.#sealing, sealed, row);
+    if (!plain) {
+      throw new SealwaxError(
+        'store_damaged',
+        `the seal on key ${row[0]} is broken: its row was changed outside Sealwax`,
+      );
+    }
+    const secret: T = JSON.parse(plain.toString());
+    plain.fill(0);
+    return secret;
+  }
+
+  auditMac(text: string): string {
+    return createHmac('sha256', this.#audit).update(text).digest('hex');
+  }
+
+  /** Keyed, so looking one up reveals nothing by its timing, and nobody can write a token into the table. */
+  tokenDigest(token: string): string {
+    return createHmac('sha256', this.#tokens).update(token).digest('hex');
+  }
+}
