@@ -1,0 +1,80 @@
+import type { Action } from '../core/api/tokens.ts';
+import { SealwaxError } from '../core/errors.ts';
+import { quote } from '../core/text.ts';
+import { formatTime, hasPassed } from '../core/time.ts';
+import { StaleDecision } from '../keystore/commit-queue.ts';
+import type { Store } from '../keystore/store.ts';
+import type { Token } from '../keystore/tokens.ts';
+import type { View } from '../keystore/view.ts';
+
+/** An authenticated caller, and the view of the store that their request is decided on. */
+export interface Caller {
+  token: Token;
+  view: View;
+  /** The same caller, on the store as it is now. */
+  afresh(): Promise<Caller>;
+}
+
+export async function authenticate(store: Store, authorization: string | undefined): Promise<Caller> {
+  const secret = /^Bearer +(\S+)$/i.exec(authorization ?? '')?.[1];
+  if (!secret)
+    throw new SealwaxError('unauthenticated', 'send a token, as the header "Authorization: Bearer TOKEN"');
+  const view = await store.view();
+  const token = await view.token(secret);
+  if (!token) throw new SealwaxError('unauthenticated', 'the token is not known to this store');
+  if (token.revokedAt !== null) throw new SealwaxError('unauthenticated', 'the token was revoked');
+  requireUnexpired(token, store.clock());
+  return { token, view, afresh: () => authenticate(store, authorization) };
+}
+
+export function requireUnexpired(token: Token, now: Date): void {
+  if (hasPassed(token.expiresAt, now))
+    throw new SealwaxError('unauthenticated', `the token expired on ${formatTime(token.expiresAt)}`);
+}
+
+/** With no key named: whether the token may do this on any key at all. `admin` includes every action. */
+export function allows(token: Token, action: Action, key?: string): boolean {
+  return token.allow.some(
+    ({ keys, actions }) =>
+      (actions.includes(action) || actions.includes('admin')) && (key === undefined || matches(keys, key)),
+  );
+}
+
+export function authorise(token: Token, action: Action, key?: string): void {
+  if (allows(token, action, key)) return;
+  const where = key === undefined ? '' : ` on key ${quote(key)}`;
+  throw new SealwaxError(
+    'forbidden',
+    `the token ${token.name} is not allowed the action "${action}"${where}`,
+  );
+}
+
+function matches(pattern: string, name: string): boolean {
+  if (pattern === '*' || pattern === name) return true;
+  const [first = '', ...middle] = pattern.split('*');
+  const last = middle.pop();
+  if (last === undefined || !name.startsWith(first)) return false;
+  let position = first.length;
+  for (const part of middle) {
+    const found = name.indexOf(part, position);
+    if (found === -1) return false;
+    position = found + part.length;
+  }
+  return name.length - position >= last.length && name.endsWith(last);
+}
+
+const MAX_DECISIONS = 25;
+
+/** Runs `attempt` again, on the store as it is now, each time the commit gate turns it back. */
+export async function decide<T>(first: Caller, attempt: (caller: Caller) => Promise<T>): Promise<T> {
+  let caller = first;
+  for (let attempts = 0; attempts < MAX_DECISIONS; attempts++) {
+    try {
+      return await attempt(caller);
+    } catch (error) {
+      if (!(error instanceof StaleDecision)) throw error;
+      caller = await caller.afresh();
+    }
+  }
+  throw new SealwaxError('conflict', 'the key kept changing while the request was under way; try again');
+}

@@ -1,0 +1,99 @@
+import { X509Certificate } from 'node:crypto';
+import { homedir } from 'node:os';
+import { join, resolve } from 'node:path';
+import { createSecureContext } from 'node:tls';
+import { messageOf, SealwaxError } from '../core/errors.ts';
+import { ADMIN_TOKEN_FILE, defaultDataDir, isLoopback } from '../host/local.ts';
+import type { StoreLocation } from '../keystore/open.ts';
+import { flagOf, SETTINGS, type Setting, type Settings, STORE_SETTINGS, variableOf } from './settings.ts';
+
+export interface Location extends StoreLocation {
+  dataDir: string;
+  /** Where the SQLite store is, or would be. */
+  sqliteFile: string;
+}
+
+export type Config = Settings<typeof SETTINGS> & { location: Location };
+
+/** The text of each flag that was given, by its camel-case name. */
+export type Flags = Record<string, string | boolean | undefined>;
+
+function mistake(detail: string): SealwaxError {
+  return new SealwaxError('invalid_usage', detail);
+}
+
+/** A flag wins over its variable, and that over the default. */
+function readSettings<Table extends Record<string, Setting<unknown>>>(
+  table: Table,
+  flags: Flags,
+  env: NodeJS.ProcessEnv,
+): Settings<Table> {
+  const entries = Object.entries(table).map(([name, setting]) => {
+    const text = flags[name] ?? (env[variableOf(name)] || setting.default);
+    try {
+      return [name, text === undefined ? undefined : setting.parse(String(text).trim())];
+    } catch (error) {
+      // The value is not repeated: a database URL holds a password.
+      throw mistake(`${flags[name] === undefined ? variableOf(name) : flagOf(name)}: ${messageOf(error)}`);
+    }
+  });
+  return Object.fromEntries(entries);
+}
+
+export function readLocation(flags: Flags, env: NodeJS.ProcessEnv): Location {
+  const { data, database, masterKeyFile, masterPassphraseFile } = readSettings(STORE_SETTINGS, flags, env);
+  if (masterKeyFile && masterPassphraseFile)
+    throw mistake('give --master-key-file or --master-passphrase-file, not both');
+  const dataDir = resolve(data ?? defaultDataDir(env, homedir()));
+  const sqliteFile = join(dataDir, 'sealwax.db');
+  return {
+    dataDir,
+    sqliteFile,
+    database: database ?? sqliteFile,
+    masterKey: masterPassphraseFile
+      ? { kind: 'passphrase', path: masterPassphraseFile }
+      : { kind: 'key', path: masterKeyFile ?? join(dataDir, 'master.key') },
+    adminTokenFile: join(dataDir, ADMIN_TOKEN_FILE),
+    backupDir: join(dataDir, 'backups'),
+  };
+}
+
+export function readConfig(flags: Flags, env: NodeJS.ProcessEnv): Config {
+  const config = { ...readSettings(SETTINGS, flags, env), location: readLocation(flags, env) };
+  checkTls(config);
+  if (config.workers > 1 && config.masterPassphraseFile?.match(/^\/(dev|proc)\//)) {
+    throw mistake(
+      'each worker reads --master-passphrase-file, so with --workers it must be a file and not a pipe',
+    );
+  }
+  return config;
+}
+
+function checkTls({ tlsCert, tlsKey, tlsClientCa, discoveryCa, listen, allowPlainHttp }: Config): void {
+  if ((tlsCert === undefined) !== (tlsKey === undefined))
+    throw mistake('--tls-cert and --tls-key go together');
+  if (tlsCert === undefined) {
+    if (tlsClientCa !== undefined) throw mistake('--tls-client-ca needs --tls-cert and --tls-key');
+    if (!isLoopback(listen.host) && !allowPlainHttp) {
+      throw mistake(
+        `--listen ${listen.host} would carry tokens in the clear; give --tls-cert and --tls-key, or --allow-plain-http`,
+      );
+    }
+  }
+  for (const [name, pem] of Object.entries({ tlsCert, tlsClientCa, discoveryCa })) {
+    if (pem !== undefined) usable(() => new X509Certificate(pem), `${flagOf(name)} is not a PEM certificate`);
+  }
+  if (tlsKey !== undefined)
+    usable(
+      () => createSecureContext({ cert: tlsCert, key: tlsKey || '-' }),
+      '--tls-key is not the key of --tls-cert',
+    );
+}
+
+function usable(load: () => unknown, otherwise: string): void {
+  try {
+    load();
+  } catch {
+    throw mistake(otherwise);
+  }
+}

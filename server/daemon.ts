@@ -1,0 +1,83 @@
+import type { Logger } from 'pino';
+import type { Clock } from '../core/time.ts';
+import { KeyResolver } from '../discovery/index.ts';
+import { makePrivateDir } from '../host/files.ts';
+import { openStore } from '../keystore/open.ts';
+import type { Store } from '../keystore/store.ts';
+import type { Config } from './config.ts';
+import { createApp } from './http/app.ts';
+import { Dispatcher } from './http/dispatch.ts';
+import { Workload } from './http/limits.ts';
+import { type Listener, listen } from './http/listener.ts';
+import { Scheduler } from './jobs/scheduler.ts';
+import { type Gather, Metrics } from './metrics.ts';
+import { ROUTES } from './routes/index.ts';
+import type { Services } from './services.ts';
+
+export interface Addresses {
+  url: string;
+  publicUrl?: string;
+}
+
+export interface Running extends Addresses {
+  /** Finishes the requests and jobs under way. */
+  close(): Promise<void>;
+}
+
+export interface Daemon extends Running {
+  services: Services;
+  scheduler: Scheduler;
+}
+
+export async function openOrCreateStore({ location }: Config, clock?: Clock): Promise<Store> {
+  await makePrivateDir(location.dataDir);
+  return openStore(location, { create: true, clock });
+}
+
+/** One process's share of the daemon: its listeners, its jobs and its connection to the store. */
+export async function startDaemon(
+  config: Config,
+  log: Logger,
+  { clock, gather }: { clock?: Clock; gather?: Gather } = {},
+): Promise<Daemon> {
+  const store = await openOrCreateStore(config, clock);
+  const resolver = new KeyResolver({
+    allow: config.discoveryAllow,
+    ca: config.discoveryCa,
+    now: store.clock,
+  });
+  const services: Services = {
+    config,
+    store,
+    resolver,
+    log,
+    workload: new Workload(config.maxQueued),
+    metrics: new Metrics(gather),
+  };
+  const dispatcher = new Dispatcher(services);
+  const scheduler = new Scheduler(services);
+  const listeners: Listener[] = [];
+  const close = async (): Promise<void> => {
+    dispatcher.drain();
+    await Promise.all([
+      scheduler.stop(),
+      ...listeners.map((listener) => listener.close(() => dispatcher.idle)),
+    ]);
+    await resolver.close();
+    await store.close();
+  };
+
+  try {
+    const main = await listen(createApp(ROUTES, dispatcher), config.listen, config, config.tlsClientCa);
+    listeners.push(main);
+    if (config.publicListen) {
+      const publicRoutes = ROUTES.filter(({ audience }) => audience === 'public');
+      listeners.push(await listen(createApp(publicRoutes, dispatcher), config.publicListen, config));
+    }
+    scheduler.start();
+    return { url: main.url, publicUrl: listeners[1]?.url, services, scheduler, close };
+  } catch (error) {
+    await close();
+    throw error;
+  }
+}

@@ -1,0 +1,129 @@
+import { randomBytes } from 'node:crypto';
+import type { Request } from 'express';
+import type { ApprovalInfo, ApprovalRequest } from '../../core/api/approvals.ts';
+import { guardCondition, parseGuard, verifyFulfillment } from '../../core/conditions/index.ts';
+import { SealwaxError } from '../../core/errors.ts';
+import { formatTime, hasPassed } from '../../core/time.ts';
+import { createApproval, getApproval } from '../../keystore/approvals.ts';
+import type { ApprovalRow } from '../../keystore/database/schema.ts';
+import type { StoredKey } from '../../keystore/keys/records.ts';
+import type { Token } from '../../keystore/tokens.ts';
+import type { Services } from '../services.ts';
+import { type Operation, writeStatement } from './statement.ts';
+
+/** Leave to go ahead: the approval for the commit to spend, and the proof for its audit entry. */
+export interface Release {
+  approvalIds: string[];
+  evidence?: { approval: { id: string; statement: string; condition: string; fulfillment: string } };
+}
+
+export interface Offer {
+  ids: string[];
+  /** The request signs more than once, so an approval that does not fit may be for another signature. */
+  shared?: boolean;
+}
+
+export const UNGUARDED: Release = { approvalIds: [] };
+
+const MAX_OFFERED = 100;
+
+export function offerIn(request: Request): Offer {
+  const header = request.headers['sealwax-approval'];
+  return {
+    ids: header
+      ? String(header)
+          .trim()
+          .split(/[\s,]+/, MAX_OFFERED)
+      : [],
+  };
+}
+
+export function approvalStatus(approval: ApprovalRow, now: Date): ApprovalInfo['status'] {
+  const isOpen = approval.status === 'pending' || approval.status === 'approved';
+  return isOpen && hasPassed(approval.expiresAt, now) ? 'expired' : approval.status;
+}
+
+/** Throws if nothing more can come of the approval. */
+export function requireOpen(approval: ApprovalRow, now: Date): void {
+  const status = approvalStatus(approval, now);
+  if (status === 'denied')
+    throw new SealwaxError('approval_denied', `approval ${approval.id} was ${approval.denial}`);
+  if (status === 'spent') throw new SealwaxError('approval_spent', `approval ${approval.id} has been used`);
+  if (status === 'expired')
+    throw new SealwaxError(
+      'approval_expired',
+      `approval ${approval.id} expired on ${formatTime(approval.expiresAt)}`,
+    );
+}
+
+/** The one check between any token and a guarded key. With no approval offered, it asks for one. */
+export async function release(
+  services: Services,
+  token: Token,
+  key: StoredKey,
+  operation: Operation,
+  offer: Offer,
+): Promise<Release> {
+  if (key.guard === null) return UNGUARDED;
+  const { store } = services;
+  const requester = { requester: token.name, requesterId: token.id };
+  const offered = await Promise.all(offer.ids.map((id) => getApproval(store.database.reader, id)));
+  const approval = offered.find(
+    (row) => row.statement === writeStatement(store.id, key, operation, { ...row, ...requester }),
+  );
+  if (!approval) {
+    if (offered.length === 0 || offer.shared) throw required(await ask(services, token, key, operation));
+    throw new SealwaxError(
+      'approval_mismatch',
+      'the approval is for another key, version, operation, data or requester',
+    );
+  }
+  requireOpen(approval, store.clock());
+  const { id, statement, fulfillment } = approval;
+  if (fulfillment === null) throw required(approval);
+  // Checked again, against the guard as it is now: the row's status proves nothing.
+  const condition = guardCondition(parseGuard(JSON.parse(key.guard)));
+  if (!verifyFulfillment(condition, fulfillment, Buffer.from(statement)).valid) {
+    throw new SealwaxError(
+      'approval_mismatch',
+      `the guard of key ${key.name} has changed since approval ${id} was given`,
+    );
+  }
+  return { approvalIds: [id], evidence: { approval: { id, statement, condition, fulfillment } } };
+}
+
+async function ask(
+  { store, config }: Services,
+  token: Token,
+  key: StoredKey,
+  operation: Operation,
+): Promise<ApprovalRow> {
+  const createdAt = store.clock().getTime();
+  const terms = {
+    id: randomBytes(8).toString('hex'),
+    requester: token.name,
+    requesterId: token.id,
+    nonce: randomBytes(16).toString('hex'),
+    expiresAt: createdAt + config.approvalTtl,
+  };
+  const approval: ApprovalRow = {
+    ...terms,
+    keyId: key.id,
+    keyName: key.name,
+    action: operation.action,
+    statement: writeStatement(store.id, key, operation, terms),
+    status: 'pending',
+    signatures: '[]',
+    fulfillment: null,
+    denial: null,
+    createdAt,
+  };
+  await createApproval(store, token, approval, config.maxPendingApprovals);
+  return approval;
+}
+
+function required({ id, statement, expiresAt, keyName }: ApprovalRow): SealwaxError {
+  const approval: ApprovalRequest = { id, statement, expiresAt: formatTime(expiresAt) };
+  const detail = `key ${keyName} is guarded; once approval ${id} is given, send the request again with "Sealwax-Approval: ${id}"`;
+  return new SealwaxError('approval_required', detail, { extensions: { approval } });
+}

@@ -1,0 +1,40 @@
+import { STATEMENT_HEADING } from '../../core/api/approvals.ts';
+import { printable } from '../../core/text.ts';
+import { formatTime } from '../../core/time.ts';
+import type { ApprovalRow } from '../../keystore/database/schema.ts';
+import type { StoredKey } from '../../keystore/keys/records.ts';
+
+/** What a caller asks of a guarded key. */
+export interface Operation {
+  action: string;
+  /** With defaults filled in, in the order of their schema. */
+  options: object;
+  dataSha256?: string;
+}
+
+type Terms = Pick<ApprovalRow, 'id' | 'requester' | 'requesterId' | 'nonce' | 'expiresAt'>;
+
+/**
+ * The text that approvers sign. It is written afresh from the request that comes to spend the
+ * approval, so any difference in that request voids it. No value can add a line of its own.
+ */
+export function writeStatement(storeId: string, key: StoredKey, operation: Operation, terms: Terms): string {
+  const lines = {
+    Approval: terms.id,
+    Store: storeId,
+    Key: `${key.name} (${key.fingerprint ?? key.id})`,
+    Version: key.version,
+    Operation: operation.action,
+    Options: JSON.stringify(operation.options),
+    'Data SHA-256': operation.dataSha256 ?? 'none',
+    Requester: `${terms.requester} (token ${terms.requesterId})`,
+    Nonce: terms.nonce,
+    Expires: formatTime(terms.expiresAt),
+  };
+  return (
+    STATEMENT_HEADING +
+    Object.entries(lines)
+      .map(([label, value]) => `${label}: ${printable(String(value))}\n`)
+      .join('')
+  );
+}

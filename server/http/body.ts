@@ -1,0 +1,127 @@
+import type { IncomingMessage } from 'node:http';
+import { SealwaxError } from '../../core/errors.ts';
+import { formatDuration } from '../../core/time.ts';
+import type { Config } from '../config.ts';
+
+/** Data that can be read once: whole, or a chunk at a time. */
+export interface Body {
+  whole(): Promise<Buffer>;
+  /** Waits for a promise that `consume` returns before it reads on. */
+  stream(consume: (chunk: Buffer) => Promise<void> | undefined): Promise<void>;
+}
+
+export function bodyInMemory(bytes: Buffer): Body {
+  return { whole: async () => bytes, stream: async (consume) => consume(bytes) };
+}
+
+// What each --client-timeout must bring, or a client could hold memory by sending a byte at a time.
+const MIN_PROGRESS_WHOLE = 16 * 1024;
+
+export class RequestBody implements Body {
+  readonly #request: IncomingMessage;
+  readonly #config: Config;
+
+  constructor(request: IncomingMessage, config: Config) {
+    this.#request = request;
+    this.#config = config;
+  }
+
+  async whole(): Promise<Buffer> {
+    const chunks: Buffer[] = [];
+    await this.#read('maxBody', (chunk) => void chunks.push(chunk));
+    return chunks.length === 1 && chunks[0] ? chunks[0] : Buffer.concat(chunks);
+  }
+
+  stream(consume: (chunk: Buffer) => Promise<void> | undefined): Promise<void> {
+    return this.#read('maxStream', consume);
+  }
+
+  /** The stream, for a consumer that pulls. */
+  async *chunks(): AsyncGenerator<Buffer> {
+    const { readable, writable } = new TransformStream<Buffer, Buffer>();
+    const writer = writable.getWriter();
+    this.stream((chunk) => writer.write(chunk))
+      .then(
+        () => writer.close(),
+        (error) => writer.abort(error),
+      )
+      .catch(() => {});
+    yield* readable;
+  }
+
+  async #read(
+    limitName: 'maxBody' | 'maxStream',
+    consume: (chunk: Buffer) => Promise<void> | undefined,
+  ): Promise<void> {
+    const request = this.#request;
+    const { [limitName]: limit, clientTimeout } = this.#config;
+    const encoding = request.headers['content-encoding'];
+    if (encoding !== undefined && encoding !== 'identity')
+      throw new SealwaxError('invalid_request', 'send the body as it is, with no Content-Encoding');
+    if (Number(request.headers['content-length']) > limit) throw tooLarge(limitName, limit);
+
+    // A small body has usually arrived by now.
+    if (request.complete && !request.destroyed && request.readableLength <= limit) {
+      const chunk: Buffer | null = request.read();
+      return chunk ? consume(chunk) : undefined;
+    }
+
+    let received = 0;
+    let receivedAtLastCheck = 0;
+    let consuming: Promise<void> | undefined;
+    let watchdog: NodeJS.Timeout | undefined;
+    try {
+      await new Promise<void>((resolve, reject) => {
+        const cutOff = (): void =>
+          reject(new SealwaxError('invalid_request', 'the connection closed before the body was complete'));
+        if (request.destroyed) return cutOff();
+        watchdog = setInterval(() => {
+          if (
+            received - receivedAtLastCheck < (limitName === 'maxBody' ? MIN_PROGRESS_WHOLE : 1) &&
+            !request.isPaused()
+          ) {
+            reject(
+              new SealwaxError(
+                'request_timeout',
+                `the body stalled for ${formatDuration(clientTimeout)} (--client-timeout)`,
+              ),
+            );
+          }
+          receivedAtLastCheck = received;
+        }, clientTimeout);
+        request.on('end', resolve).on('close', () => request.readableEnded || cutOff());
+        request.on('data', (chunk: Buffer) => {
+          received += chunk.length;
+          try {
+            if (received > limit) throw tooLarge(limitName, limit);
+            consuming = consume(chunk);
+            if (consuming) request.pause();
+            consuming?.then(() => request.resume(), reject);
+          } catch (error) {
+            reject(error);
+          }
+        });
+      });
+      await consuming;
+    } finally {
+      clearInterval(watchdog);
+      request.removeAllListeners('data');
+    }
+  }
+}
+
+function tooLarge(limitName: 'maxBody' | 'maxStream', limit: number): SealwaxError {
+  return new SealwaxError(
+    'too_large',
+    `the body is over ${limit} bytes (${limitName === 'maxBody' ? '--max-body' : '--max-stream'})`,
+  );
+}
+
+const LINGER_MS = 5000;
+
+/** Closing at once would reset the connection, and the client might never see our reply. */
+export function discardRest(request: IncomingMessage): void {
+  if (request.complete) return;
+  request.resume();
+  setTimeout(() => request.complete || request.socket.destroy(), LINGER_MS).unref();
+}

@@ -1,0 +1,198 @@
+import { randomBytes } from 'node:crypto';
+import { parse as parseQuery } from 'node:querystring';
+import type { Request, Response } from 'express';
+import { z } from 'zod';
+import { SealwaxError } from '../../core/errors.ts';
+import { allows, authenticate, authorise, type Caller } from '../access.ts';
+import { nameFailure, problemOf, recordRefusal } from '../refusals.ts';
+import { validate } from '../schemas.ts';
+import type { Services } from '../services.ts';
+import { discardRest, RequestBody } from './body.ts';
+import { parseJson } from './json.ts';
+import { RateLimit } from './limits.ts';
+import { type Headers, NO_CONTENT, Reply, send } from './reply.ts';
+import type { ApiRoute, Call, OpenCall, Route } from './route.ts';
+
+const NO_OPTIONS = z.strictObject({});
+
+/** What is known of a request so far, for its log line. */
+interface Trace {
+  requestId: string;
+  caller?: Caller;
+  error?: SealwaxError;
+}
+
+/** Takes each request through limits, authentication and validation to its route, and sends the reply. */
+export class Dispatcher {
+  readonly #services: Services;
+  readonly #tokenRate: RateLimit;
+  readonly #publicRate: RateLimit;
+  readonly #idPrefix = randomBytes(6).toString('hex');
+  #requests = 0;
+  #underWay = 0;
+  #draining = false;
+
+  constructor(services: Services) {
+    this.#services = services;
+    this.#tokenRate = new RateLimit(services.config.tokenRate);
+    this.#publicRate = new RateLimit(services.config.publicRate);
+  }
+
+  get idle(): boolean {
+    return this.#underWay === 0;
+  }
+
+  /** From now on, each reply closes its connection. */
+  drain(): void {
+    this.#draining = true;
+  }
+
+  async dispatch(route: Route, request: Request, response: Response): Promise<void> {
+    const started = performance.now();
+    const offered = request.headers['x-request-id'];
+    const trace: Trace = {
+      requestId:
+        typeof offered === 'string' && /^[A-Za-z0-9.-]{1,64}$/.test(offered)
+          ? offered
+          : `${this.#idPrefix}-${++this.#requests}`,
+    };
+    this.#underWay++;
+    let reply: Reply;
+    try {
+      const result =
+        route.audience === 'api'
+          ? await this.#callApi(route, request, trace)
+          : await route.handle(this.#openCall(route, request, trace));
+      reply =
+        result instanceof Reply
+          ? result
+          : result === undefined
+            ? NO_CONTENT
+            : Reply.json(result, route.status);
+    } catch (error) {
+      trace.error = nameFailure(this.#services, error, trace.requestId);
+      reply = problemReply(trace.error);
+    }
+    try {
+      const headers = ['x-request-id', trace.requestId, 'x-content-type-options', 'nosniff'];
+      if (route.audience === 'public') headers.push('access-control-allow-origin', '*');
+      else headers.push('cache-control', 'no-store');
+      if (this.#draining) headers.push('connection', 'close');
+      await send(response, reply, headers);
+      discardRest(request);
+    } catch {
+      response.destroy();
+    }
+    this.#underWay--;
+    this.#report(route, reply.status, trace, performance.now() - started);
+  }
+
+  #openCall(route: Route, request: Request, { requestId }: Trace): OpenCall<unknown> {
+    if (route.audience !== 'api') this.#limitStrangers(request);
+    const search = request.url.indexOf('?');
+    const schema = route.query ?? (route.audience === 'api' && search !== -1 ? NO_OPTIONS : undefined);
+    const { config, store, resolver, workload, metrics, log } = this.#services;
+    const query =
+      schema && validate(schema, search === -1 ? {} : parseQuery(request.url.slice(search + 1)), 'query');
+    return {
+      config,
+      store,
+      resolver,
+      workload,
+      metrics,
+      log,
+      request,
+      requestId,
+      query,
+      param: (name) => paramOf(request, name),
+    };
+  }
+
+  #limitStrangers(request: Request): void {
+    if (this.#publicRate.take(request.socket.remoteAddress ?? '') === 'admitted') return;
+    throw new SealwaxError(
+      'rate_limited',
+      `more than ${this.#services.config.publicRate} requests a second from this address (--public-rate)`,
+    );
+  }
+
+  async #callApi(route: ApiRoute, request: Request, trace: Trace): Promise<unknown> {
+    const { config, store, workload } = this.#services;
+    const caller = await authenticate(store, request.headers.authorization).catch((error) => {
+      this.#limitStrangers(request);
+      throw error;
+    });
+    trace.caller = caller;
+    const { token } = caller;
+    const key = typeof request.params.name === 'string' ? request.params.name : undefined;
+    const admission = this.#tokenRate.take(token.id);
+    try {
+      if (admission !== 'admitted') {
+        throw new SealwaxError(
+          'rate_limited',
+          `more than ${config.tokenRate} requests a second with this token (--token-rate)`,
+        );
+      }
+      const [usual] = route.needs;
+      if (usual && !route.needs.some((action) => allows(token, action, key))) authorise(token, usual, key);
+      return await workload.admit(async () => {
+        const body = new RequestBody(request, config);
+        const call: Call = Object.assign(this.#openCall(route, request, trace), {
+          caller,
+          body,
+          json: undefined,
+        });
+        if (route.json)
+          call.json = validate(route.json, parseJson(await body.whole(), config.maxNesting), 'body');
+        return route.handle(call);
+      });
+    } catch (error) {
+      // A flood is recorded once a second, or the limit would only move the load to the log.
+      if (error instanceof SealwaxError && isRecorded(route, error) && admission !== 'refused-again') {
+        await recordRefusal(this.#services, token, route.action, key, error);
+      }
+      throw error;
+    }
+  }
+
+  #report(route: Route, status: number, { requestId, caller, error }: Trace, milliseconds: number): void {
+    const { metrics, log } = this.#services;
+    metrics.latency.observe({ route: route.path }, milliseconds / 1000);
+    const level = status >= 500 ? 'error' : route.audience === 'api' ? 'info' : 'debug';
+    if (!log.isLevelEnabled(level)) return;
+    const cause = error?.code === 'store_unavailable' ? error.message : undefined;
+    const ms = Math.round(milliseconds * 100) / 100;
+    log[level](
+      {
+        requestId,
+        method: route.method,
+        route: route.path,
+        status,
+        ms,
+        actor: caller?.token.name,
+        code: error?.code,
+        cause,
+      },
+      'request',
+    );
+  }
+}
+
+function paramOf(request: Request, name: string): string {
+  const value = String(request.params[name]);
+  if (/\p{Cc}/u.test(value))
+    throw new SealwaxError('invalid_request', `the ${name} in the path holds a control character`);
+  return value;
+}
+
+function isRecorded(route: ApiRoute, { status }: SealwaxError): boolean {
+  return status === 403 || status === 429 || (route.writes === true && status < 500);
+}
+
+function problemReply(error: SealwaxError): Reply {
+  const headers: Headers = { 'content-type': 'application/problem+json' };
+  if (error.status === 401) headers['www-authenticate'] = 'Bearer';
+  if (error.status === 405) headers.allow = String(error.extensions.allow);
+  if (error.status === 429 || error.status === 503) headers['retry-after'] = 1;
+  return Reply.json(problemOf(error), error.status, headers);
+}

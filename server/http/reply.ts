@@ -1,0 +1,45 @@
+import type { ServerResponse } from 'node:http';
+import { pipeline } from 'node:stream/promises';
+
+export type Headers = Record<string, string | number>;
+export type Content = string | Buffer | AsyncIterable<Uint8Array | string>;
+
+/** What a route returns when plain JSON with status 200 will not do. */
+export class Reply {
+  readonly status: number;
+  readonly headers: Headers;
+  readonly content: Content | undefined;
+
+  constructor(status: number, headers: Headers = {}, content?: Content) {
+    this.status = status;
+    this.headers = isWhole(content) ? { ...headers, 'content-length': Buffer.byteLength(content) } : headers;
+    this.content = content;
+  }
+
+  static of(contentType: string, content: Content, headers?: Headers): Reply {
+    return new Reply(200, { 'content-type': contentType, ...headers }, content);
+  }
+
+  static json(value: unknown, status = 200, headers?: Headers): Reply {
+    return new Reply(status, { 'content-type': 'application/json', ...headers }, JSON.stringify(value));
+  }
+}
+
+export const NO_CONTENT = new Reply(204);
+
+export function isWhole(content: Content | undefined): content is string | Buffer {
+  return typeof content === 'string' || Buffer.isBuffer(content);
+}
+
+/** `extra` is more headers: name, value, name, value. A stream that fails cuts the connection. */
+export function send(
+  response: ServerResponse,
+  { status, headers, content }: Reply,
+  extra: (string | number)[],
+): Promise<void> | undefined {
+  for (const name in headers) extra.push(name, headers[name] ?? '');
+  response.writeHead(status, extra);
+  if (content !== undefined && !isWhole(content)) return pipeline(content, response);
+  response.end(content);
+  return undefined;
+}

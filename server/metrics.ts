@@ -1,0 +1,89 @@
+import { AggregatorRegistry, Counter, Gauge, Histogram, Registry } from 'prom-client';
+import { listJobs } from '../keystore/jobs.ts';
+import { soonestToExpire } from '../keystore/keys/search.ts';
+import type { Store } from '../keystore/store.ts';
+
+export type Snapshot = Awaited<ReturnType<Registry['getMetricsAsJSON']>>;
+
+/** Fetches the snapshots of all the workers. */
+export type Gather = () => Promise<Snapshot[]>;
+
+const EXPIRY_SERIES = 100;
+
+/** What this process counts. Figures about the store are read from it at each scrape. */
+export class Metrics {
+  readonly #registry = new Registry();
+  readonly #gather: Gather;
+
+  readonly signatures = new Counter({
+    name: 'sealwax_signatures_total',
+    help: 'Signatures released',
+    labelNames: ['kind'],
+    registers: [this.#registry],
+  });
+
+  readonly refusals = new Counter({
+    name: 'sealwax_refusals_total',
+    help: 'Requests and batch items that ended in an error',
+    labelNames: ['code'],
+    registers: [this.#registry],
+  });
+
+  readonly latency = new Histogram({
+    name: 'sealwax_request_duration_seconds',
+    help: 'Time from a request to its reply',
+    labelNames: ['route'],
+    buckets: [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5, 30],
+    registers: [this.#registry],
+  });
+
+  constructor(gather?: Gather) {
+    this.#gather = gather ?? (async () => [await this.snapshot()]);
+    const memory: Gauge = new Gauge({
+      name: 'process_resident_memory_bytes',
+      help: 'Resident memory, over all workers',
+      registers: [this.#registry],
+      collect: () => memory.set(process.memoryUsage.rss()),
+    });
+  }
+
+  snapshot(): Promise<Snapshot> {
+    return this.#registry.getMetricsAsJSON();
+  }
+
+  async render(store: Store): Promise<string> {
+    const counted = AggregatorRegistry.aggregate(await this.#gather());
+    return `${await counted.metrics()}\n${await (await storeMetrics(store)).metrics()}`;
+  }
+}
+
+async function storeMetrics(store: Store): Promise<Registry> {
+  const registry = new Registry();
+  const registers = [registry];
+  const gauge = (name: string, help: string, ...labelNames: string[]): Gauge =>
+    new Gauge({ name: `sealwax_${name}`, help, labelNames, registers });
+  const up = gauge('store_up', 'Whether the store could be read');
+  const db = store.database.reader;
+  const found = await Promise.all([soonestToExpire(db, EXPIRY_SERIES), listJobs(db)]).catch(() => undefined);
+  if (!found) return registry;
+  up.set(1);
+
+  const [keys, jobs] = found;
+  const expiry = gauge(
+    'key_expiry_seconds',
+    `Time until a key stops signing, for the ${EXPIRY_SERIES} soonest`,
+    'key',
+  );
+  for (const { name, signsUntil } of keys)
+    expiry.set({ key: name }, (signsUntil - store.clock().getTime()) / 1000);
+  const lastBackup = jobs.find(({ name }) => name === 'backup')?.succeededAt ?? 0;
+  gauge('last_backup_timestamp_seconds', 'When the last automatic backup finished').set(lastBackup / 1000);
+  const failures = new Counter({
+    name: 'sealwax_job_failures_total',
+    help: 'Failed runs of a scheduled job',
+    labelNames: ['name'],
+    registers,
+  });
+  for (const job of jobs) failures.inc({ name: job.name }, job.failures);
+  return registry;
+}

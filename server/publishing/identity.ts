@@ -1,0 +1,50 @@
+import type { TLSSocket } from 'node:tls';
+import { SealwaxError } from '../../core/errors.ts';
+import { hostOf, type PublishedIdentity } from '../../discovery/index.ts';
+import { isLoopback } from '../../host/local.ts';
+import { identityNotFound } from '../../keystore/identities.ts';
+import { publicKeyIn } from '../../keystore/keys/material.ts';
+import { liveVersions } from '../../keystore/keys/status.ts';
+import type { View } from '../../keystore/view.ts';
+import type { OpenCall } from '../http/route.ts';
+
+/** An identity with its live federation keys: every current version first, then those in their grace period. */
+export async function publishedIdentity(
+  view: View,
+  resource: string,
+  now: Date,
+): Promise<{ identity: PublishedIdentity; validUntil: number }> {
+  const stored = await view.identity(resource);
+  if (!stored) throw identityNotFound(resource);
+  const keys = (await Promise.all(stored.keys.map((name) => view.key(name)))).filter(
+    ({ use }) => use === 'federation',
+  );
+  const versions = keys
+    .flatMap((key) => liveVersions(key, now))
+    .sort((a, b) => Number(a.retiresAt !== null) - Number(b.retiresAt !== null));
+  const changes = [...keys.map(({ expiresAt }) => expiresAt), ...versions.map(({ retiresAt }) => retiresAt)];
+  return {
+    identity: { ...stored, keys: versions.flatMap((version) => publicKeyIn(version) ?? []) },
+    validUntil: Math.min(...changes.filter((time): time is number => time !== null && time > now.getTime())),
+  };
+}
+
+export function requestHost({ request }: OpenCall<unknown>): URL | null {
+  return /^[\w.:[\]-]{1,260}$/.test(request.headers.host ?? '')
+    ? URL.parse(`https://${request.headers.host}`)
+    : null;
+}
+
+/**
+ * The origin to write into a document. The Host header is the client's to choose, so it counts
+ * only if an identity is on that host, or it is this very machine.
+ */
+export async function originFor(call: OpenCall<unknown>, view: View, subject?: string): Promise<string> {
+  if (call.config.baseUrl) return call.config.baseUrl;
+  const url = requestHost(call);
+  if (url && isLoopback(url.hostname) && !(call.request.socket as TLSSocket).encrypted)
+    return `http://${url.host}`;
+  if (url && (isLoopback(url.hostname) || (await view.hasIdentityOn(url.host)))) return url.origin;
+  if (subject !== undefined) return `https://${hostOf(subject)}`;
+  throw new SealwaxError('not_found', 'no identity is on this host');
+}

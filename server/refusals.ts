@@ -1,0 +1,55 @@
+import { STATUS_CODES } from 'node:http';
+import type { Problem } from '../core/api/common.ts';
+import { messageOf, SealwaxError } from '../core/errors.ts';
+import type { Token } from '../keystore/tokens.ts';
+import { isName } from './schemas.ts';
+import type { Services } from './services.ts';
+
+export function problemOf({ status, code, message, extensions }: SealwaxError): Problem {
+  return {
+    type: 'about:blank',
+    title: STATUS_CODES[status] ?? 'Error',
+    status,
+    code,
+    detail: message,
+    ...extensions,
+  };
+}
+
+/** Counts a failure and gives it a name. One that has none is our mistake, and is logged in full. */
+export function nameFailure({ log, metrics }: Services, error: unknown, requestId: string): SealwaxError {
+  const named =
+    error instanceof SealwaxError
+      ? error
+      : new SealwaxError('internal_error', `an unexpected error was logged under request ${requestId}`);
+  if (named !== error)
+    log.error(
+      { requestId, stack: error instanceof Error ? error.stack : messageOf(error) },
+      'unexpected error',
+    );
+  metrics.refusals.inc({ code: named.code });
+  return named;
+}
+
+/** The refusal stands even if the store cannot take its entry. */
+export async function recordRefusal(
+  { store, log }: Services,
+  actor: Token,
+  action: string,
+  key: unknown,
+  error: SealwaxError,
+): Promise<void> {
+  const event = {
+    actor,
+    action,
+    outcome: 'refused' as const,
+    key: isName(key) ? key : undefined,
+    detail: { code: error.code },
+  };
+  await store.commit({ events: [event] }).catch((cause) => {
+    log.error(
+      { actor: actor.name, action, code: error.code, cause: messageOf(cause) },
+      'a refusal could not be recorded',
+    );
+  });
+}

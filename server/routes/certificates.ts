@@ -1,0 +1,114 @@
+import { z } from 'zod';
+import { SealwaxError } from '../../core/errors.ts';
+import { armorCertificate, describeCertificate } from '../../core/openpgp/index.ts';
+import { certificateOf } from '../../keystore/keys/certificate.ts';
+import type { StoredKey } from '../../keystore/keys/records.ts';
+import { findByWkdAddress, findCertificates } from '../../keystore/keys/search.ts';
+import type { Reply } from '../http/reply.ts';
+import { type OpenCall, open, type Route } from '../http/route.ts';
+import { publish } from '../publishing/documents.ts';
+import { requestHost } from '../publishing/identity.ts';
+import { line } from '../schemas.ts';
+
+// Revoked certificates stay published: that is how a revocation reaches those who hold the key.
+
+function certificatesOf(keys: StoredKey[]): Buffer[] {
+  if (keys.length === 0) throw new SealwaxError('not_found', 'no certificate is published under that name');
+  return keys.map(certificateOf);
+}
+
+function wkdKey(call: OpenCall<unknown>, domain = ''): Promise<Reply> {
+  return publish(call, async () => {
+    const keys = await findByWkdAddress(
+      call.store.database.reader,
+      `${call.param('hash')}@${domain}`.toLowerCase(),
+    );
+    return { contentType: 'application/octet-stream', content: Buffer.concat(certificatesOf(keys)) };
+  });
+}
+
+function wkdPolicy(path: string): Route {
+  const policy = async () => ({ contentType: 'text/plain', content: '' });
+  return open('public', {
+    path,
+    summary: 'Web Key Directory: the policy, which is empty',
+    handle: (call) => publish(call, policy),
+  });
+}
+
+/** draft-gallagher-openpgp-hkp: the machine-readable index. */
+async function writeIndex(certificates: Buffer[], now: Date): Promise<string> {
+  const seconds = (time?: Date): string => (time ? String(Math.floor(time.getTime() / 1000)) : '');
+  const lines = [`info:1:${certificates.length}`];
+  for (const certificate of certificates) {
+    const { fingerprint, keys, userIds, createdAt, expiresAt, revokedAt } =
+      await describeCertificate(certificate);
+    const flags = `${revokedAt ? 'r' : ''}${expiresAt && expiresAt <= now ? 'e' : ''}`;
+    lines.push(
+      [
+        'pub',
+        fingerprint,
+        keys[0]?.algorithm,
+        keys[0]?.bits,
+        seconds(createdAt),
+        seconds(expiresAt),
+        flags,
+      ].join(':'),
+    );
+    for (const { userId, revoked } of userIds) {
+      lines.push(`uid:${userId.replace(/[^ -~]+|[:%]/g, encodeURIComponent)}:::${revoked ? 'r' : ''}`);
+    }
+  }
+  return `${lines.join('\n')}\n`;
+}
+
+const WKD = '/.well-known/openpgpkey';
+
+export const certificateRoutes: Route[] = [
+  open('public', {
+    path: `${WKD}/hu/:hash`,
+    summary: 'Web Key Directory, direct method',
+    handle: (call) => wkdKey(call, requestHost(call)?.hostname),
+  }),
+  open('public', {
+    path: `${WKD}/:domain/hu/:hash`,
+    summary: 'Web Key Directory, advanced method',
+    handle: (call) => wkdKey(call, call.param('domain')),
+  }),
+  wkdPolicy(`${WKD}/policy`),
+  wkdPolicy(`${WKD}/:domain/policy`),
+
+  open('public', {
+    path: '/pks/lookup',
+    summary: 'HKP, read-only: op=get or op=index, by fingerprint, key ID or address',
+    query: z.object({ op: z.string(), search: line(1024).optional() }),
+    async handle(call) {
+      const { op, search } = call.query;
+      if (op !== 'get' && op !== 'index')
+        throw new SealwaxError('not_implemented', 'this key server supports op=get and op=index');
+      if (search === undefined) throw new SealwaxError('invalid_request', 'search: is required');
+      return publish(call, async () => {
+        const now = call.store.clock();
+        const keys = await findCertificates(call.store.database.reader, [search.replace(/^=/, '')], {
+          published: true,
+        });
+        const certificates = certificatesOf(keys);
+        if (op === 'get')
+          return {
+            contentType: 'application/pgp-keys',
+            content: armorCertificate(Buffer.concat(certificates)),
+          };
+        const validUntil = Math.min(
+          ...keys.flatMap(({ expiresAt }) =>
+            expiresAt !== null && expiresAt > now.getTime() ? [expiresAt] : [],
+          ),
+        );
+        return {
+          contentType: 'text/plain; charset=utf-8',
+          content: await writeIndex(certificates, now),
+          validUntil,
+        };
+      });
+    },
+  }),
+];

@@ -1,0 +1,72 @@
+import type { KeyInfo, PublicFormat } from '../../core/api/keys.ts';
+import { SealwaxError } from '../../core/errors.ts';
+import { writeMagicKey, writePem } from '../../core/keys/index.ts';
+import { armorCertificate } from '../../core/openpgp/index.ts';
+import { formatDuration, formatTime } from '../../core/time.ts';
+import { certificateOf } from '../../keystore/keys/certificate.ts';
+import { publicKeyIn } from '../../keystore/keys/material.ts';
+import { type StoredKey, versionOf } from '../../keystore/keys/records.ts';
+import { keyStatus, versionStatus } from '../../keystore/keys/status.ts';
+import { Reply } from '../http/reply.ts';
+
+export function keyInfo(key: StoredKey, now: Date): KeyInfo {
+  const { type } = versionOf(key);
+  const isWeak = type.startsWith('rsa-') && Number(type.slice('rsa-'.length)) < 2048;
+  return {
+    name: key.name,
+    use: key.use,
+    type,
+    version: key.version,
+    status: keyStatus(key, now),
+    fingerprint: key.fingerprint ?? undefined,
+    userIds: key.userIds === null ? undefined : JSON.parse(key.userIds),
+    primaryOffline: key.use === 'openpgp' ? key.primaryOffline === 1 : undefined,
+    exportable: key.exportable === 1,
+    guard: key.guard === null ? undefined : JSON.parse(key.guard),
+    rotateEvery: key.rotateEvery === null ? undefined : formatDuration(key.rotateEvery),
+    rotatesAt: formatTime(key.rotatesAt) ?? undefined,
+    createdAt: formatTime(key.createdAt),
+    expiresAt: formatTime(key.expiresAt),
+    revokedAt: formatTime(key.revokedAt),
+    revocationReason: key.revocationReason ?? undefined,
+    versions: key.versions.map((version) => ({
+      version: version.version,
+      type: version.type,
+      status: versionStatus(key, version, now),
+      fingerprint: version.fingerprint ?? undefined,
+      createdAt: formatTime(version.createdAt),
+      expiresAt: formatTime(version.expiresAt),
+      retiresAt: formatTime(version.retiresAt),
+      revokedAt: formatTime(version.revokedAt),
+      revocationReason: version.revocationReason ?? undefined,
+    })),
+    warnings: isWeak ? [`${type} is weak by today's standards; rotate the key once you can`] : [],
+  };
+}
+
+/** With no format named, the one that the key's users expect. */
+export function publicKeyReply(
+  key: StoredKey,
+  requested: PublicFormat | undefined,
+  version: number | undefined,
+): Reply {
+  const publicKey = publicKeyIn(versionOf(key, version));
+  if (!publicKey)
+    throw new SealwaxError('invalid_request', `key ${key.name} is an HMAC secret, and has no public part`);
+  const isMagic = key.use === 'federation' && publicKey.algorithm === 'rsa';
+  switch (requested ?? (key.use === 'openpgp' ? 'openpgp' : isMagic ? 'magic-key' : 'pem')) {
+    case 'openpgp':
+      return Reply.of('application/pgp-keys', armorCertificate(certificateOf(key)));
+    case 'magic-key':
+      if (publicKey.algorithm !== 'rsa')
+        throw new SealwaxError(
+          'invalid_request',
+          `key ${key.name} is Ed25519, and a magic key is always RSA`,
+        );
+      return Reply.of('application/magic-key', writeMagicKey(publicKey));
+    case 'pem':
+      return Reply.of('application/x-pem-file', writePem(publicKey));
+    case 'jwk':
+      return Reply.of('application/jwk+json', JSON.stringify(publicKey.keyObject.export({ format: 'jwk' })));
+  }
+}

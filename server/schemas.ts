@@ -1,0 +1,126 @@
+import { z } from 'zod';
+import { decodeBase64 } from '../core/bytes.ts';
+import { SealwaxError } from '../core/errors.ts';
+import { printable } from '../core/text.ts';
+import { parseDuration } from '../core/time.ts';
+import { normalizeResource } from '../discovery/index.ts';
+
+// The pieces that request schemas share.
+
+/** Throws an `invalid_request` that names the field. */
+export function validate<T>(schema: z.ZodType<T>, value: unknown, what: string): T {
+  const result = schema.safeParse(value);
+  if (result.success) return result.data;
+  const [issue] = result.error.issues;
+  const field = issue?.path.length ? z.core.toDotPath(issue.path) : what;
+  const message = issue?.message.replace(/^Invalid input: expected \w+, received undefined$/, 'is required');
+  throw new SealwaxError('invalid_request', printable(`${field}: ${message}`.slice(0, 400)));
+}
+
+/** Text that one of the core's readers turns into a value. */
+function readWith<T>(read: (text: string) => T): z.ZodType<T, string> {
+  return z.string().transform((text, context) => {
+    try {
+      return read(text);
+    } catch (error) {
+      if (!(error instanceof SealwaxError)) throw error;
+      context.addIssue({ code: 'custom', message: error.message });
+      return z.NEVER;
+    }
+  });
+}
+
+// Not `swx_`, so that a token pasted in the wrong place never reaches a log.
+const NAME = /^(?!swx_)[A-Za-z0-9][\w.@+-]{0,127}$/;
+
+export function isName(value: unknown): value is string {
+  return typeof value === 'string' && NAME.test(value);
+}
+
+export const name = z
+  .string()
+  .regex(NAME, 'a name has 1 to 128 letters, digits and . _ @ + -, and starts with a letter or digit');
+
+/** One line, with nothing that XML, a header or a database cannot hold. */
+export function line(maxLength: number): z.ZodString {
+  return z
+    .string()
+    .min(1)
+    .max(maxLength)
+    .refine(
+      (text) => !/[\p{Cc}\p{Cs}\uFFFE\uFFFF]/u.test(text),
+      'must not hold line breaks or control characters',
+    );
+}
+
+export const bytes = readWith((text) => {
+  const decoded = decodeBase64(text);
+  if (!decoded) throw new SealwaxError('invalid_request', 'is not base64');
+  return decoded;
+}).describe('base64, in either alphabet');
+
+export const duration = readWith(parseDuration).describe('a duration such as 90d');
+
+/** A duration above zero; `never` and null both give null. */
+export const lifetime = readWith((text) => {
+  const parsed = text.trim() === 'never' ? null : parseDuration(text);
+  if (parsed === 0) throw new SealwaxError('invalid_request', 'must be longer than 0, or "never"');
+  return parsed;
+})
+  .nullable()
+  .describe('a duration such as 90d, or never');
+
+/** A `+` that was not escaped in a query string arrives as a space. */
+export function restorePlus(text: string): string {
+  return text.trim().replaceAll(' ', '+');
+}
+
+const RFC_3339 = z.union([z.iso.datetime({ offset: true }), z.iso.date()]);
+
+export const time = readWith((text) => {
+  const written = restorePlus(
+    text
+      .trim()
+      .toUpperCase()
+      .replace(/^(.{10}) /, '$1T'),
+  );
+  if (!RFC_3339.safeParse(written).success || Date.parse(written) < 0) {
+    throw new SealwaxError(
+      'invalid_request',
+      'expected a time like 2026-01-31T12:00:00Z, or a date, from 1970 on',
+    );
+  }
+  return new Date(written);
+}).describe('an RFC 3339 time or date');
+
+export const resource = readWith(normalizeResource).describe('a URI such as acct:alice@example.org');
+
+export const queriedResource = readWith((text) => normalizeResource(restorePlus(text))).describe(
+  'a URI such as acct:alice@example.org',
+);
+
+/** A boolean, or its spelling in a query string. */
+export const flag = z.union([z.boolean(), z.stringbool()], 'expected true or false');
+
+export const encoding = z.enum(['oer', 'der']).default('oer');
+
+export const wholeNumber = z.coerce.number('expected a whole number').int().min(0);
+
+export const paging = { limit: wholeNumber.min(1).max(1000).default(100), after: line(2048).optional() };
+
+export const userId = line(1024);
+
+export const passphrase = z.string().max(1024);
+
+// Certificates with many third-party certifications are large.
+export const keyText = z.string().max(4 * 2 ** 20);
+
+export const description = z.looseObject({ type: z.string() }).describe('a condition, described as a tree');
+
+export const guard = description.nullable().describe("a condition over approvers' public keys");
+
+export const checkpoint = readWith((text) => {
+  const [, seq, mac] = /^(\d{1,15}):([0-9a-f]{64})$/.exec(text.trim().toLowerCase()) ?? [];
+  if (!mac) throw new SealwaxError('invalid_request', 'expected SEQ:MAC, as "sealwax audit head" prints it');
+  return { seq: Number(seq), mac };
+});

@@ -1,0 +1,18 @@
+import { z } from 'zod';
+import { sha256 } from '../../core/bytes.ts';
+import { type Encoding, signCondition } from '../../core/conditions/index.ts';
+import { encoding } from '../schemas.ts';
+import { asymmetric, type Format } from './format.ts';
+
+export const condition: Format<{ format: Encoding }> = {
+  summary: 'Sign the body as the message of a crypto-condition',
+  use: 'conditions',
+  options: z.strictObject({ format: encoding }),
+  async prepare(body, { format }) {
+    const message = await body.whole();
+    return {
+      dataSha256: sha256(message),
+      sign: async (key) => ({ json: await signCondition(message, asymmetric(key), format) }),
+    };
+  },
+};

@@ -1,0 +1,43 @@
+import type { z } from 'zod';
+import type { KeyUse } from '../../core/api/keys.ts';
+import { SealwaxError } from '../../core/errors.ts';
+import type { AsymmetricSigner, Signer } from '../../core/keys/index.ts';
+import type { KeyVersionRow } from '../../keystore/database/schema.ts';
+import type { Config } from '../config.ts';
+import type { Body } from '../http/body.ts';
+import type { Content, Headers } from '../http/reply.ts';
+
+/** The version of a key that signs. */
+export interface SigningVersion {
+  name: string;
+  signer: Signer;
+  version: KeyVersionRow;
+}
+
+export type Signed =
+  { json: object } | { contentType: string; content: Content; binary?: boolean; headers?: Headers };
+
+/** Data that has been read, and can be signed as often as the decision has to be made again. */
+export interface Prepared {
+  dataSha256: Buffer;
+  sign(key: SigningVersion, now: Date): Promise<Signed>;
+  /** Called if no signature is released. */
+  discard?(): Promise<void>;
+}
+
+export interface Format<Options extends object = object> {
+  summary: string;
+  use: KeyUse;
+  options: z.ZodType<Options>;
+  /** Options that follow from the request's Content-Type. */
+  withContentType?(options: Options, contentType: string | undefined): Options;
+  prepare(body: Body, options: Options, config: Config): Promise<Prepared>;
+}
+
+export function asymmetric({ name, signer }: Pick<SigningVersion, 'name' | 'signer'>): AsymmetricSigner {
+  if (signer.algorithm !== 'hmac') return signer;
+  throw new SealwaxError(
+    'unsupported_algorithm',
+    `key ${name} is an HMAC secret, which signs only Magic Envelopes`,
+  );
+}

@@ -1,0 +1,18 @@
+import type { KeyUse } from '../../core/api/keys.ts';
+import type { SigningKind } from '../../core/api/signing.ts';
+import { condition } from './condition.ts';
+import type { Format } from './format.ts';
+import { http } from './http.ts';
+import { magic } from './magic.ts';
+import { openpgp } from './openpgp.ts';
+
+/** Each entry gets a route, a place in batches, guards and the audit log. */
+export const FORMATS: Record<SigningKind, Format> = { openpgp, magic, condition, http };
+
+export const KINDS = Object.keys(FORMATS) as SigningKind[];
+
+export const USUAL_KIND: Record<KeyUse, SigningKind> = {
+  openpgp: 'openpgp',
+  federation: 'magic',
+  conditions: 'condition',
+};

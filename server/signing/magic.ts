@@ -1,0 +1,50 @@
+import { z } from 'zod';
+import { sha256 } from '../../core/bytes.ts';
+import { SealwaxError } from '../../core/errors.ts';
+import { addSignature, signEnvelope } from '../../core/magic/index.ts';
+import { flag, line, restorePlus } from '../schemas.ts';
+import type { Format } from './format.ts';
+
+const options = z.strictObject({
+  dataType: line(255)
+    .transform((type) => type.replace(/^[^;]+/, restorePlus))
+    .optional(),
+  format: z.enum(['xml', 'json', 'compact', 'provenance']).optional(),
+  profile: z.enum(['salmon', 'diaspora', 'zot', 'spec']).default('salmon'),
+  signer: line(2048).transform(restorePlus).optional(),
+  append: flag.optional(),
+});
+
+export const magic: Format<z.output<typeof options>> = {
+  summary: 'Wrap the body in a signed Magic Envelope',
+  use: 'federation',
+  options,
+  // diaspora* has one type, whatever the client's library calls the body.
+  withContentType: (given, contentType) =>
+    given.append
+      ? given
+      : {
+          ...given,
+          dataType: given.dataType ?? (given.profile === 'diaspora' ? 'application/xml' : contentType),
+        },
+  async prepare(body, { dataType, format, profile, signer: signerUri, append }) {
+    const data = await body.whole();
+    return {
+      dataSha256: sha256(data),
+      async sign({ name, signer }) {
+        if (signer.algorithm === 'ed25519') {
+          throw new SealwaxError(
+            'unsupported_algorithm',
+            `key ${name} is Ed25519; a Magic Envelope needs an RSA or HMAC key`,
+          );
+        }
+        if (!append && dataType === undefined)
+          throw new SealwaxError('invalid_request', 'dataType: is required when there is no Content-Type');
+        const { contentType, text } = await (append || dataType === undefined
+          ? addSignature(data, signer, { format, profile, signerUri })
+          : signEnvelope(data, signer, { dataType, format, profile, signerUri }));
+        return { contentType, content: text };
+      },
+    };
+  },
+};

@@ -1,0 +1,73 @@
+import { buffer } from 'node:stream/consumers';
+import { z } from 'zod';
+import { SealwaxError } from '../../core/errors.ts';
+import {
+  armorSignature,
+  DocumentHasher,
+  frameCleartext,
+  frameInline,
+  signDocument,
+} from '../../core/openpgp/index.ts';
+import { flag } from '../schemas.ts';
+import { asymmetric, type Format, type Signed } from './format.ts';
+import { Spool } from './spool.ts';
+
+const options = z.strictObject({
+  mode: z.enum(['detached', 'cleartext', 'inline']).default('detached'),
+  armor: flag.default(true),
+  hash: z.enum(['sha256', 'sha384', 'sha512']).default('sha256'),
+  text: flag.default(false),
+});
+
+export const openpgp: Format<z.output<typeof options>> = {
+  summary: 'Make an OpenPGP signature over the body',
+  use: 'openpgp',
+  options,
+  async prepare(body, { mode, armor, hash, text }, { location }) {
+    if (mode === 'cleartext' && !armor)
+      throw new SealwaxError('invalid_request', 'a cleartext signature is always armored');
+    const hasher = new DocumentHasher({ mode, hash, text });
+    // The reply repeats the data, but cannot start before the audit entry is on disk.
+    const spool = mode === 'detached' ? undefined : new Spool(location.dataDir);
+    try {
+      await body.stream((chunk) => {
+        hasher.update(chunk);
+        return spool?.write(chunk);
+      });
+    } catch (error) {
+      await spool?.discard();
+      throw error;
+    }
+
+    const frame = async (packet: Buffer): Promise<Exclude<Signed, { json: object }>> => {
+      if (!spool)
+        return { contentType: 'application/pgp-signature', content: armor ? armorSignature(packet) : packet };
+      const framed =
+        mode === 'cleartext'
+          ? frameCleartext(spool.read(), packet)
+          : frameInline(spool.read(), packet, armor);
+      return {
+        contentType: armor ? 'text/plain' : 'application/octet-stream',
+        content: spool.onDisk ? spool.closingAfter(framed) : await buffer(framed),
+      };
+    };
+    return {
+      dataSha256: hasher.dataSha256(),
+      discard: spool && (() => spool.discard()),
+      async sign(key, now) {
+        const { fingerprint, createdAt } = key.version;
+        const signingKey = {
+          signer: asymmetric(key),
+          fingerprint: Buffer.from(fingerprint ?? '', 'hex'),
+          createdAt: new Date(createdAt),
+        };
+        const { contentType, content } = await frame(await signDocument(hasher, signingKey, now));
+        const headers = {
+          'sealwax-fingerprint': fingerprint ?? '',
+          'sealwax-signed-at': Math.floor(Math.max(now.getTime(), createdAt) / 1000),
+        };
+        return { contentType, content, binary: !armor, headers };
+      },
+    };
+  },
+};

@@ -1,0 +1,110 @@
+import type { KeyUse } from '../../core/api/keys.ts';
+import type { SigningKind } from '../../core/api/signing.ts';
+import { SealwaxError } from '../../core/errors.ts';
+import { type StoredKey, versionOf } from '../../keystore/keys/records.ts';
+import { requireActive } from '../../keystore/keys/status.ts';
+import { authorise, type Caller, decide, requireUnexpired } from '../access.ts';
+import { type Offer, type Release, release, UNGUARDED } from '../guards/release.ts';
+import type { Operation } from '../guards/statement.ts';
+import type { Body } from '../http/body.ts';
+import type { Services } from '../services.ts';
+import type { Signed } from './format.ts';
+import { FORMATS } from './formats.ts';
+
+// authenticate → authorise → format builds the bytes → Signer signs → audit entry commits → reply
+
+export interface SigningRequest {
+  kind: SigningKind;
+  key: string;
+  /** As the format's schema gives them. */
+  options: object;
+  body: Body;
+  offer: Offer;
+}
+
+/** A signature that has been made, and may leave once it is recorded. */
+export interface Made {
+  key: StoredKey;
+  operation: Operation;
+  release: Release;
+}
+
+export async function sign(
+  services: Services,
+  first: Caller,
+  request: SigningRequest,
+): Promise<{ signed: Signed; version: number }> {
+  const { store, config } = services;
+  const { kind, options } = request;
+  const format = FORMATS[kind];
+  // Before the body as well as after it, so that a refusal does not wait for a gigabyte.
+  await signingKey(first, request.key, format.use, store.clock());
+  const prepared = await format.prepare(request.body, options, config);
+  const operation = { action: `sign.${kind}`, options, dataSha256: prepared.dataSha256.toString('hex') };
+  try {
+    return await decide(first, async (caller) => {
+      const now = store.clock();
+      const key = await signingKey(caller, request.key, format.use, now);
+      const released =
+        key.guard === null ? UNGUARDED : await release(services, caller.token, key, operation, request.offer);
+      const signed = await prepared.sign(
+        { name: key.name, signer: store.vault.signer(key), version: versionOf(key) },
+        now,
+      );
+      await record(services, caller, kind, [{ key, operation, release: released }]);
+      return { signed, version: key.version };
+    });
+  } catch (error) {
+    await prepared.discard?.();
+    throw error;
+  }
+}
+
+/** The key, if this caller may sign with it, for this use, now. */
+export async function signingKey(
+  { token, view }: Caller,
+  name: string,
+  use: KeyUse,
+  now: Date,
+): Promise<StoredKey> {
+  requireUnexpired(token, now);
+  authorise(token, 'sign', name);
+  const key = await view.key(name);
+  requireUse(key, use);
+  requireActive(key, now);
+  return key;
+}
+
+export function requireUse(key: StoredKey, use: KeyUse): void {
+  if (key.use !== use)
+    throw new SealwaxError(
+      'wrong_key_use',
+      `the use of key ${key.name} is ${key.use}, and this needs ${use}`,
+    );
+}
+
+/** Commits the entries, all or none. Throws StaleDecision if the token or a key has changed meanwhile. */
+export async function record(
+  { store, metrics }: Services,
+  { token, view }: Caller,
+  kind: SigningKind,
+  made: Made[],
+): Promise<void> {
+  await store.commit({
+    events: made.map(({ key, operation, release }) => ({
+      actor: token,
+      action: operation.action,
+      key: key.name,
+      version: key.version,
+      dataSha256: operation.dataSha256,
+      detail: release.evidence,
+    })),
+    basis: {
+      revision: view.revision,
+      tokenId: token.id,
+      keys: made.map(({ key }) => key),
+      approvalIds: made.flatMap(({ release }) => release.approvalIds),
+    },
+  });
+  metrics.signatures.inc({ kind }, made.length);
+}

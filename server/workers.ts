@@ -1,0 +1,129 @@
+import cluster, { type Worker } from 'node:cluster';
+import { once } from 'node:events';
+import type { Logger } from 'pino';
+import { type ErrorCode, messageOf, SealwaxError } from '../core/errors.ts';
+import type { Config } from './config.ts';
+import { type Addresses, openOrCreateStore, type Running, startDaemon } from './daemon.ts';
+import type { Snapshot } from './metrics.ts';
+
+type FromWorker =
+  | { type: 'ready'; addresses: Addresses }
+  | { type: 'failed'; code: ErrorCode; detail: string }
+  | { type: 'gather' }
+  | { type: 'snapshot'; snapshot: Snapshot };
+
+type FromPrimary = { type: 'report' } | { type: 'gathered'; snapshots: Snapshot[] };
+
+const RESTART_DELAY_MS = 500;
+const REPORT_TIMEOUT_MS = 2000;
+
+/** The primary process: it serves nothing, and keeps `--workers` workers alive. */
+export class Supervisor {
+  readonly #log: Logger;
+  readonly #ready = new Set<Worker>();
+  // A dead worker's last counts are kept, or the totals would fall.
+  readonly #snapshots = new Map<number, Snapshot>();
+  #stopping = false;
+
+  constructor(log: Logger) {
+    this.#log = log;
+  }
+
+  async start(config: Config): Promise<Running> {
+    // Here first, so that a mistake is reported once, and a new store is made once.
+    await (await openOrCreateStore(config)).close();
+    try {
+      const addresses = await this.#fork();
+      await Promise.all(Array.from({ length: config.workers - 1 }, () => this.#fork()));
+      return { ...addresses, close: () => this.#stop() };
+    } catch (error) {
+      await this.#stop();
+      throw error;
+    }
+  }
+
+  #fork(): Promise<Addresses> {
+    const worker = cluster.fork();
+    return new Promise((resolve, reject) => {
+      worker.on('error', reject);
+      worker.on('message', (message: FromWorker) => {
+        if (message.type === 'failed') reject(new SealwaxError(message.code, message.detail));
+        if (message.type === 'gather') void this.#gather(worker);
+        if (message.type === 'snapshot')
+          worker.emit('snapshot', this.#snapshots.set(worker.id, message.snapshot));
+        if (message.type === 'ready') {
+          this.#ready.add(worker);
+          this.#log.info({ worker: worker.process.pid }, 'worker ready');
+          resolve(message.addresses);
+        }
+      });
+      worker.on('exit', (code, signal) => {
+        reject(new SealwaxError('internal_error', `a worker ended while starting (${signal ?? code})`));
+        const counts = this.#snapshots.get(worker.id)?.filter(({ type }) => String(type) !== 'gauge');
+        if (counts) this.#snapshots.set(worker.id, counts);
+        if (!this.#ready.delete(worker) || this.#stopping) return;
+        this.#log.error({ worker: worker.process.pid, code, signal }, 'worker died; replacing it');
+        this.#replace();
+      });
+    });
+  }
+
+  #replace(): void {
+    if (this.#stopping) return;
+    this.#fork().catch((error) => {
+      this.#log.error({ cause: messageOf(error) }, 'a worker could not start; trying again');
+      setTimeout(() => this.#replace(), RESTART_DELAY_MS);
+    });
+  }
+
+  async #gather(asker: Worker): Promise<void> {
+    const signal = AbortSignal.timeout(REPORT_TIMEOUT_MS);
+    const reports = [...this.#ready].map((worker) => {
+      worker.send({ type: 'report' } satisfies FromPrimary);
+      return once(worker, 'snapshot', { signal });
+    });
+    await Promise.allSettled(reports);
+    asker.send({ type: 'gathered', snapshots: [...this.#snapshots.values()] } satisfies FromPrimary);
+  }
+
+  async #stop(): Promise<void> {
+    this.#stopping = true;
+    const alive = Object.values(cluster.workers ?? {}).filter(
+      (worker): worker is Worker => worker?.isDead() === false,
+    );
+    await Promise.all(
+      alive.map((worker) => {
+        worker.process.kill('SIGTERM');
+        return new Promise((resolve) => worker.once('exit', resolve));
+      }),
+    );
+  }
+}
+
+/** A worker: a whole daemon, which reports to the primary. Undefined if it could not start. */
+export async function startWorker(config: Config, log: Logger): Promise<Running | undefined> {
+  const tell = (message: FromWorker): Promise<unknown> =>
+    new Promise((resolve) => process.send?.(message, undefined, undefined, resolve));
+  const waiting: ((snapshots: Snapshot[]) => void)[] = [];
+  const gather = (): Promise<Snapshot[]> =>
+    new Promise((resolve) => {
+      waiting.push(resolve);
+      void tell({ type: 'gather' });
+    });
+  try {
+    const daemon = await startDaemon(config, log, { gather });
+    process.on('message', async (message: FromPrimary) => {
+      if (message.type === 'gathered') waiting.shift()?.(message.snapshots);
+      else await tell({ type: 'snapshot', snapshot: await daemon.services.metrics.snapshot() });
+    });
+    await tell({ type: 'ready', addresses: { url: daemon.url, publicUrl: daemon.publicUrl } });
+    return daemon;
+  } catch (error) {
+    await tell({
+      type: 'failed',
+      code: error instanceof SealwaxError ? error.code : 'internal_error',
+      detail: messageOf(error),
+    });
+    return undefined;
+  }
+}
