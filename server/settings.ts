@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { validate as isCronPattern } from 'node-cron';
 import { parseDuration } from '../core/time.ts';
-import { parseCidr } from '../discovery/index.ts';
+import { parseCidr } from '../discovery/resolve/addresses.ts';
 import { isPostgresUrl } from '../keystore/database/open.ts';
 
 export interface Address {

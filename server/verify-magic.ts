@@ -2,14 +2,8 @@ import { z } from 'zod';
 import type { EnvelopeResult, MagicResult } from '../core/api/verifying.ts';
 import { SealwaxError } from '../core/errors.ts';
 import { readPublicKey } from '../core/keys/index.ts';
-import {
-  authorOf,
-  type Envelope,
-  readEnvelopes,
-  type VerificationKey,
-  verifyEnvelope,
-} from '../core/magic/index.ts';
-import { verifyDiscovered } from '../discovery/index.ts';
+import { type Envelope, readEnvelopes, type VerificationKey, verifyEnvelope } from '../core/magic/index.ts';
+import { authorUri, verifyDiscovered } from '../discovery/index.ts';
 import { publicKeyIn } from '../keystore/keys/material.ts';
 import type { StoredKey } from '../keystore/keys/records.ts';
 import { keyStatus, liveVersions } from '../keystore/keys/status.ts';
@@ -60,7 +54,7 @@ async function verifierFor(
       return { ...verdict, data: verdict.data?.toString('base64') };
     }
     const verdict = await verifyEnvelope(envelope, keys, { minKeyBits, allowDataOnly });
-    const author = authorOf(envelope);
+    const author = authorUri(envelope);
     const result = { ...verdict, signer: signer ?? author, author, data: verdict.data?.toString('base64') };
     const status = stored && keys.length === 0 ? keyStatus(stored, store.clock()) : 'active';
     return status === 'active'

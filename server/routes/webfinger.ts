@@ -6,6 +6,7 @@ import {
   describeIdentity,
   filterLinks,
   type PublishedIdentity,
+  publicPaths,
   writeHcard,
   writeJrd,
   writeKeyDocument,
@@ -99,16 +100,12 @@ export const webfingerRoutes: Route[] = [
     descriptor,
     (call) => negotiate(call, 'jrd'),
   ),
-  identityRoute(
-    '/.well-known/webfinger.xrd',
-    "An identity as XRD: where host-meta's template points",
-    descriptor,
-  ),
+  identityRoute(publicPaths.xrd, "An identity as XRD: where host-meta's template points", descriptor),
   hostRoute('/.well-known/host-meta', (call) => negotiate(call, 'xrd')),
   hostRoute('/.well-known/host-meta.json', () => 'jrd'),
 
   identityRoute(
-    '/.well-known/magic-keys',
+    publicPaths.keyDocument,
     "An identity's keys, for a signer that is an https URL",
     (identity) => ({
       contentType: 'application/metadata+json',
@@ -116,11 +113,11 @@ export const webfingerRoutes: Route[] = [
     }),
   ),
 
-  identityRoute('/hcard', 'The diaspora* hCard of an identity that has a profile', (identity) => {
+  identityRoute(publicPaths.hcard, 'The diaspora* hCard of an identity that has a profile', (identity) => {
     if (!identity.profile) throw new SealwaxError('not_found', 'this identity has no profile');
     return {
       contentType: 'text/html; charset=utf-8',
-      content: writeHcard(identity),
+      content: writeHcard(identity, identity.profile),
       headers: { 'content-security-policy': "default-src 'none'; img-src *" },
     };
   }),

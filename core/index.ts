@@ -1,0 +1,57 @@
+// `sealwax/core`. Whatever is named here is kept in every later release.
+
+export {
+  type ConditionVerdict,
+  type Description,
+  deriveCondition,
+  type Encoding,
+  fulfillCondition,
+  type Inspection,
+  inspectCondition,
+  parseDescription,
+  signCondition,
+  verifyFulfillment,
+} from './conditions/index.ts';
+export { type ErrorCode, SealwaxError } from './errors.ts';
+export { type HttpRequest, signHttpRequest } from './http-signatures/index.ts';
+export {
+  type AsymmetricSigner,
+  createHmacSigner,
+  createSigner,
+  type Ed25519Signer,
+  generateKey,
+  type HmacSigner,
+  type KeyType,
+  type PublicKey,
+  publicKeyOf,
+  type RsaPublicKey,
+  type RsaSigner,
+  readMagicKey,
+  readPrivateKey,
+  readPublicKey,
+  type Signer,
+  writeMagicKey,
+  writePem,
+} from './keys/index.ts';
+export {
+  addSignature,
+  authorOf,
+  type Envelope,
+  type EnvelopeVerdict,
+  readEnvelope,
+  readEnvelopes,
+  signEnvelope,
+  type VerificationKey,
+  verifyEnvelope,
+} from './magic/index.ts';
+export {
+  armorCertificate,
+  type CertificateInfo,
+  createCertificate,
+  dearmor,
+  describeCertificate,
+  type OpenPgpVerdict,
+  type SigningKey,
+  signOpenPgp,
+  verifyOpenPgp,
+} from './openpgp/index.ts';

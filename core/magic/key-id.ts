@@ -1,0 +1,26 @@
+import { sha256 } from '../bytes.ts';
+import { writeMagicKey } from '../keys/magic-key.ts';
+import type { RsaPublicKey } from '../keys/public-key.ts';
+import { armor, withPadding } from './dialects.ts';
+
+/** Section 8.2: the default id of a magic key, which depends on exactly how it was published. */
+export function keyIdOf(magicKey: string): string {
+  return sha256(magicKey).toString('base64url');
+}
+
+const ownIds = new WeakMap<RsaPublicKey, string>();
+
+/** The id of a key as we publish it. */
+export function ownKeyId(key: RsaPublicKey): string {
+  const id = ownIds.get(key) ?? keyIdOf(writeMagicKey(key));
+  ownIds.set(key, id);
+  return id;
+}
+
+/** Section 8.2.4, allowing for padding, and for Friendica, which armors the digest's hex. */
+export function selects(hint: string, key: RsaPublicKey | undefined, keyId: string | undefined): boolean {
+  if (hint === keyId) return true;
+  const forms = key ? [writeMagicKey(key), writeMagicKey(key).replaceAll('=', '')] : [];
+  const ids = forms.flatMap((form) => [keyIdOf(form), armor(sha256(form).toString('hex'), false)]);
+  return [keyId, ...ids].includes(withPadding(hint, false));
+}

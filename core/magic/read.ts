@@ -1,0 +1,91 @@
+import { decodeBase64 } from '../bytes.ts';
+import { SealwaxError } from '../errors.ts';
+import { decodeText } from '../text.ts';
+import { childrenNamed, type Element, readXml } from '../xml/read.ts';
+import { ENVELOPE_LIMITS, type Envelope, envelopeOf, malformed, NAMESPACE } from './envelope.ts';
+
+/**
+ * The envelopes in any serialization, or in a feed. Allows a byte-order mark, UTF-16, white space in
+ * armored values, any namespace prefix and element order, unknown members, and omitted parameters.
+ */
+export function readEnvelopes(input: string | Uint8Array): Envelope[] {
+  const text = decodeText(input).trim();
+  if (text.startsWith('<')) return fromXml(text);
+  return [text.startsWith('{') ? fromJson(text) : fromCompact(text)];
+}
+
+export function readEnvelope(input: string | Uint8Array): Envelope {
+  const [envelope, ...others] = readEnvelopes(input);
+  if (!envelope || others.length > 0)
+    throw malformed('envelope', `expected one, and found ${others.length + 1}`);
+  return envelope;
+}
+
+function fromXml(text: string): Envelope[] {
+  const found = envelopeElements(readXml(text, 'malformed_envelope'));
+  if (found.length === 0)
+    throw malformed('env', `the XML has no env or provenance element in the namespace ${NAMESPACE}`);
+  if (found.length > ENVELOPE_LIMITS.envelopes)
+    throw new SealwaxError('limit_exceeded', `a feed holds at most ${ENVELOPE_LIMITS.envelopes} envelopes`);
+  return found.map((element) => {
+    const only = (name: string): Element | undefined => {
+      const [first, second] = childrenNamed(element, name);
+      if (second) throw malformed(name, 'appears more than once');
+      return first;
+    };
+    const data = only('data');
+    const signatures = childrenNamed(element, 'sig').map((sig) => ({
+      value: sig.text,
+      keyId: sig.attributes.get('key_id'),
+    }));
+    const fields = {
+      data: data?.text,
+      dataType: data?.attributes.get('type'),
+      encoding: only('encoding')?.text,
+      alg: only('alg')?.text,
+      signatures,
+    };
+    return envelopeOf(fields, element.name === 'env' ? 'xml' : 'provenance');
+  });
+}
+
+// Sections 3.4 and 4.1.
+function envelopeElements(element: Element): Element[] {
+  const isEnvelope =
+    element.namespace === NAMESPACE && (element.name === 'env' || element.name === 'provenance');
+  return isEnvelope ? [element] : element.children.flatMap(envelopeElements);
+}
+
+// Section 3.5. Its own example has raw line breaks inside strings, and Hubzilla's `sigs` is one object.
+function fromJson(text: string): Envelope {
+  let json: Record<string, unknown>;
+  try {
+    json = JSON.parse(text.replace(/[\t\n\r]/g, ' '));
+  } catch {
+    throw malformed('envelope', 'is not valid JSON');
+  }
+  const signatures = [json.sigs ?? []].flat().map((sig) => {
+    if (typeof sig !== 'object' || sig === null)
+      throw malformed('sigs', 'holds something other than {value, key_id}');
+    const { value, key_id: keyId } = sig as Record<string, unknown>;
+    return { value, keyId };
+  });
+  return envelopeOf(
+    { data: json.data, dataType: json.data_type, encoding: json.encoding, alg: json.alg, signatures },
+    'json',
+  );
+}
+
+// Section 3.3.
+function fromCompact(text: string): Envelope {
+  const parts = text.replace(/\s+/g, '').split('.', 7);
+  if (parts.length !== 6)
+    throw malformed('envelope', 'is not XML, JSON, or the compact form with its six parts');
+  const [keyId, value, data, ...parameters] = parts;
+  const [dataType, encoding, alg] = ['data_type', 'encoding', 'alg'].map((field, index) => {
+    const decoded = decodeBase64(parameters[index] ?? '');
+    if (!decoded) throw malformed(field, 'is not base64url');
+    return decoded.toString();
+  });
+  return envelopeOf({ data, dataType, encoding, alg, signatures: [{ value, keyId }] }, 'compact');
+}

@@ -1,0 +1,113 @@
+import { lookup as dnsLookup, type LookupAddress } from 'node:dns';
+import { isIP, type LookupFunction } from 'node:net';
+import { rootCertificates } from 'node:tls';
+import { Agent, buildConnector, type Dispatcher, request } from 'undici';
+import { messageOf, SealwaxError } from '../../core/errors.ts';
+import { decodeText, printable, quote } from '../../core/text.ts';
+import { type Cidr, isPermitted } from './addresses.ts';
+
+export interface Fetched {
+  url: string;
+  headers: Dispatcher.ResponseData['headers'];
+  text: string;
+}
+
+/** A host that answered, but with a failure of its own: its other routes may still work. */
+export class ServerFailure extends SealwaxError {}
+
+export const FETCH_LIMITS = { redirects: 3, bytes: 256 * 1024 };
+
+const refused = (detail: string): SealwaxError => new SealwaxError('discovery_refused', detail);
+
+/** A stranger's envelope chooses these URLs, so this is the only way that discovery reaches the network. */
+export class Fetcher {
+  readonly #agent: Agent;
+
+  constructor(allow: Cidr[], ca: string | undefined) {
+    const notPublic = (host: string): SealwaxError =>
+      refused(`${host} is not a public address; --discovery-allow can permit it`);
+    // The addresses are judged here, as they are handed to the socket, so DNS cannot change its answer in between.
+    const lookup: LookupFunction = (hostname, options, done) => {
+      dnsLookup(hostname, { ...options, all: true }, (error, found: LookupAddress[] = []) => {
+        const permitted = found.filter(({ address }) => isPermitted(address, allow));
+        const [first] = permitted;
+        if (error || !first) done(error ?? notPublic(hostname), []);
+        else if (options.all) done(null, permitted);
+        else done(null, first.address, first.family);
+      });
+    };
+    const connect = buildConnector({
+      lookup,
+      rejectUnauthorized: true,
+      ca: ca === undefined ? undefined : [...rootCertificates, ca],
+    });
+    this.#agent = new Agent({
+      // A literal address is never looked up.
+      connect: (options, done) =>
+        isIP(options.hostname) && !isPermitted(options.hostname, allow)
+          ? done(notPublic(options.hostname), null)
+          : connect(options, done),
+    });
+  }
+
+  /** Undefined if the host says that there is no such document. */
+  async get(start: string, accept: string, signal: AbortSignal): Promise<Fetched | undefined> {
+    let url = httpsUrl(start);
+    try {
+      for (let redirects = 0; ; redirects++) {
+        const headers = { accept, 'user-agent': 'Sealwax' };
+        const reply = await abortable(request(url, { dispatcher: this.#agent, headers, signal }), signal);
+        const {
+          statusCode: status,
+          headers: { location },
+        } = reply;
+        if (status === 200) return { url: url.href, headers: reply.headers, text: await textOf(reply, url) };
+        reply.body.on('error', () => {}).destroy();
+        if (status >= 500 || status === 429 || status === 408)
+          throw new ServerFailure('signer_unreachable', `${url.host} answered with status ${status}`);
+        if (![301, 302, 303, 307, 308].includes(status) || typeof location !== 'string') return undefined;
+        if (redirects === FETCH_LIMITS.redirects)
+          throw refused(`${url.host} redirects more than ${FETCH_LIMITS.redirects} times`);
+        url = httpsUrl(location, url);
+      }
+    } catch (cause) {
+      if (cause instanceof SealwaxError) throw cause;
+      const why = signal.aborted
+        ? 'it did not answer in time'
+        : printable(messageOf(cause).trim().slice(0, 200));
+      throw new SealwaxError('signer_unreachable', `could not reach ${url.host}: ${why}`, { cause });
+    }
+  }
+
+  close(): Promise<void> {
+    return this.#agent.destroy();
+  }
+}
+
+function httpsUrl(text: string, base?: URL): URL {
+  const url = URL.parse(text, base?.href);
+  if (url?.protocol === 'https:' && !url.username && !url.password) return url;
+  throw refused(`discovery fetches only https URLs, not ${quote(text)}`);
+}
+
+// undici hears the signal only once it is connected.
+function abortable<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const abort = (): void => reject(signal.reason);
+    signal.addEventListener('abort', abort);
+    if (signal.aborted) abort();
+    work.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort));
+  });
+}
+
+async function textOf({ body }: Dispatcher.ResponseData, url: URL): Promise<string> {
+  const chunks: Buffer[] = [];
+  let size = 0;
+  for await (const chunk of body) {
+    size += chunk.length;
+    if (size > FETCH_LIMITS.bytes)
+      throw refused(`the document from ${url.host} is over ${FETCH_LIMITS.bytes} bytes`);
+    chunks.push(chunk);
+  }
+  return decodeText(Buffer.concat(chunks));
+}

@@ -1,0 +1,49 @@
+import { SealwaxError } from '../core/errors.ts';
+import { quote } from '../core/text.ts';
+
+const MAX_LENGTH = 1024;
+const ACCOUNT = /^(?:(acct|mailto):)?@?([^\s@/:?#]+)@([^\s@/\\?#]+)$/i;
+
+/**
+ * One spelling for each account or web URL: the scheme and host in lower case, the host in
+ * punycode. `user@host` and `@user@host` are `acct:`. A URL that holds `/@name` stays a URL.
+ */
+export function normalizeResource(text: string): string {
+  const uri = text.trim();
+  const normal =
+    uri.length <= MAX_LENGTH && !/[\s\p{Cc}\p{Cs}\uFFFE\uFFFF]/u.test(uri)
+      ? (asUrl(uri) ?? asAccount(uri))
+      : undefined;
+  if (normal !== undefined && Buffer.byteLength(normal) <= MAX_LENGTH) return normal;
+  throw new SealwaxError(
+    'invalid_request',
+    `${quote(uri)} is not an account, such as acct:alice@example.org, or an http or https URL`,
+  );
+}
+
+function asUrl(uri: string): string | undefined {
+  const url = /^https?:\/\//i.test(uri) ? URL.parse(uri) : null;
+  return url && !url.username && !url.password ? url.href : undefined;
+}
+
+function asAccount(uri: string): string | undefined {
+  const [, scheme = 'acct', user, authority] = ACCOUNT.exec(uri) ?? [];
+  const host = authority && URL.parse(`https://${authority}`)?.host;
+  return host ? `${scheme.toLowerCase()}:${user}@${host}` : undefined;
+}
+
+/** Of a normalised URI, with its port if it has one. */
+export function hostOf(uri: string): string {
+  return uri.startsWith('http') ? new URL(uri).host : uri.slice(uri.lastIndexOf('@') + 1);
+}
+
+/** Whether another host's spelling names the same thing. Servers treat account names as case-insensitive. */
+export function isSameResource(theirs: string, normalised: string): boolean {
+  const comparable = (uri: string): string => (uri.startsWith('http') ? uri : uri.toLowerCase());
+  try {
+    // Old diaspora* pods put quotes round an alias.
+    return comparable(normalizeResource(theirs.trim().replace(/^"(.*)"$/, '$1'))) === comparable(normalised);
+  } catch {
+    return false;
+  }
+}

@@ -1,0 +1,38 @@
+import type { IdentityProfile } from '../../core/api/identities.ts';
+import { attributes, escapeXml } from '../../core/xml/escape.ts';
+import { type PublishedIdentity, pemOf } from './describe.ts';
+
+/** diaspora* finds each value by its class, and needs all three photos even if they are empty. Friendica needs `div.vcard`. */
+export function writeHcard(
+  identity: PublishedIdentity,
+  { name, guid, photo = '', url }: IdentityProfile,
+): string {
+  const pem = pemOf(identity);
+  const nickname = /^acct:(.+)@/.exec(identity.subject)?.[1];
+  const fields = {
+    uid: `<span class="uid">${escapeXml(guid)}</span>`,
+    full_name: `<span class="fn">${escapeXml(name)}</span>`,
+    nickname: nickname && `<span class="nickname">${escapeXml(nickname)}</span>`,
+    url: url && `<a class="url"${attributes({ href: url })}>${escapeXml(url)}</a>`,
+    key: pem && `<pre class="key">${pem}</pre>`,
+    ...Object.fromEntries(
+      ['photo', 'photo_medium', 'photo_small'].map((size) => [
+        size,
+        `<img class="photo avatar" alt=""${attributes({ src: photo })} />`,
+      ]),
+    ),
+  };
+  const rows = Object.entries(fields).flatMap(([field, value]) =>
+    value ? [`<dl class="entity_${field}"><dt>${field}</dt><dd>${value}</dd></dl>`] : [],
+  );
+  return `<!DOCTYPE html>
+<html>
+<head><meta charset="UTF-8" /><title>${escapeXml(name)}</title></head>
+<body>
+<div id="content_inner" class="entity_profile vcard author">
+${rows.join('\n')}
+</div>
+</body>
+</html>
+`;
+}
