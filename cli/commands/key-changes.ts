@@ -1,0 +1,130 @@
+import type { Command } from 'commander';
+import { type RevokeKeyRequest, type RotateKeyRequest, SealwaxClient } from '../../client/index.ts';
+import { REVOCATION_REASONS } from '../../core/api/keys.ts';
+import { KEY_TYPES } from '../../core/keys/generate.ts';
+import { type WaitFlags, whenApproved } from '../approving.ts';
+import { wrongUsage } from '../failure.ts';
+import { readKeyText } from '../input.ts';
+import { printKey, readGuard } from '../keys.ts';
+import { choice, JSON_FLAG, wholeNumber, withWaitFlags } from '../options.ts';
+import { type JsonOption, requireAbsent, say, writePrivate } from '../output.ts';
+import { ask, isInteractive, PASSPHRASE_FLAG, type PassphraseOption, withPassphrase } from '../prompt.ts';
+
+export function addKeyChangeCommands(key: Command): void {
+  const change = (usage: string, description: string): Command =>
+    key
+      .command(usage)
+      .description(description)
+      .option(...JSON_FLAG);
+
+  change('rotate <name>', 'add a new version, which signs from now on')
+    .addOption(choice('--type <type>', 'the same as now, unless given', KEY_TYPES))
+    .option('--grace <duration>', 'how long the previous version stays published')
+    .action(async (name: string, { json, ...request }: JsonOption & RotateKeyRequest) => {
+      await printKey(await new SealwaxClient().keys.rotate(name, request), { json });
+    });
+
+  change('extend <name>', 'set a new expiry, counted from now')
+    .requiredOption('--expires-in <duration>', 'such as 1y, or never')
+    .action(async (name: string, { json, expiresIn }: JsonOption & { expiresIn: string }) => {
+      await printKey(await new SealwaxClient().keys.update(name, { expiresIn }), { json });
+    });
+
+  withWaitFlags(change('update <name>', "change a key's rotation period or its guard"))
+    .option('--rotate-every <duration>', 'such as 90d, or never')
+    .option('--guard <file>', 'JSON: whose approval each signature needs')
+    .option('--no-guard', 'remove the guard')
+    .action(
+      async (
+        name: string,
+        flags: JsonOption & WaitFlags & { rotateEvery?: string; guard?: string | false },
+      ) => {
+        if (flags.rotateEvery === undefined && flags.guard === undefined)
+          throw wrongUsage('give --rotate-every, --guard or --no-guard');
+        const guard =
+          flags.guard === false ? null : flags.guard === undefined ? undefined : await readGuard(flags.guard);
+        const client = new SealwaxClient();
+        await printKey(
+          await whenApproved(client, flags, (call) =>
+            client.keys.update(name, { rotateEvery: flags.rotateEvery, guard }, call),
+          ),
+          flags,
+        );
+      },
+    );
+
+  change('revoke <name>', 'revoke a key, or one version of it, for good')
+    .option('--version <n>', 'only this version', wholeNumber)
+    .addOption(
+      choice(
+        '--reason <reason>',
+        'OpenPGP keeps earlier signatures valid only for superseded and retired',
+        REVOCATION_REASONS,
+      ),
+    )
+    .option('--comment <text>', 'goes into the revocation')
+    .action(async (name: string, { json, ...request }: JsonOption & RevokeKeyRequest) => {
+      await printKey(await new SealwaxClient().keys.revoke(name, request), { json });
+    });
+
+  withWaitFlags(change('add-user-id <name> <user-id>', 'add an OpenPGP user ID')).action(
+    async (name: string, userId: string, flags: JsonOption & WaitFlags) => {
+      const client = new SealwaxClient();
+      await printKey(
+        await whenApproved(client, flags, (call) => client.keys.addUserId(name, userId, call)),
+        flags,
+      );
+    },
+  );
+
+  change('revoke-user-id <name> <user-id>', 'revoke an OpenPGP user ID').action(
+    async (name: string, userId: string, flags: JsonOption) => {
+      await printKey(await new SealwaxClient().keys.revokeUserId(name, userId), flags);
+    },
+  );
+
+  change(
+    'merge <name> [file]',
+    'take in a newer OpenPGP certificate, a revocation, or an export with a new subkey',
+  )
+    .option(...PASSPHRASE_FLAG)
+    .action(async (name: string, file: string | undefined, flags: JsonOption & PassphraseOption) => {
+      const { text: certificate } = await readKeyText(file);
+      await printKey(
+        await withPassphrase(flags, (passphrase) =>
+          new SealwaxClient().keys.merge(name, { certificate, passphrase }),
+        ),
+        flags,
+      );
+    });
+
+  withWaitFlags(
+    key.command('export <name>').description('print a key that was created exportable, under a passphrase'),
+  )
+    .option('-o, --output <file>', 'write to a new file')
+    .option('--version <n>', 'an earlier version', wholeNumber)
+    .option(...PASSPHRASE_FLAG)
+    .action(
+      async (name: string, flags: WaitFlags & PassphraseOption & { output?: string; version?: number }) => {
+        await requireAbsent(flags.output);
+        const client = new SealwaxClient();
+        const exported = (passphrase?: string): Promise<string> =>
+          whenApproved(client, flags, (call) =>
+            client.keys.export(name, { passphrase, version: flags.version }, call),
+          );
+        await writePrivate([await withPassphrase(flags, exported, { isNew: true })], flags.output);
+      },
+    );
+
+  withWaitFlags(key.command('delete <name>').description('destroy a key and all its versions, for good'))
+    .option('--confirm <name>', "the key's name again; a terminal asks for it")
+    .action(async (name: string, flags: WaitFlags & { confirm?: string }) => {
+      const question = `This destroys key ${name} for good. Type its name to go ahead: `;
+      const confirm = flags.confirm ?? (isInteractive() ? await ask(question) : undefined);
+      if (confirm !== name)
+        throw wrongUsage(`deleting destroys the key for good; to go ahead, add --confirm ${name}`);
+      const client = new SealwaxClient();
+      await whenApproved(client, flags, (call) => client.keys.delete(name, { confirm }, call));
+      say(`Deleted key ${name}.`);
+    });
+}

@@ -1,0 +1,121 @@
+import type { Command } from 'commander';
+import { type CreateKeyRequest, type KeyInfo, type PublicFormat, SealwaxClient } from '../../client/index.ts';
+import { KEY_USES, PUBLIC_FORMATS } from '../../core/api/keys.ts';
+import { KEY_TYPES } from '../../core/keys/generate.ts';
+import { wrongUsage } from '../failure.ts';
+import { readKeyText } from '../input.ts';
+import { printKey, readGuard } from '../keys.ts';
+import { choice, JSON_FLAG, repeatable, wholeNumber } from '../options.ts';
+import { type JsonOption, print, printList } from '../output.ts';
+import { PASSPHRASE_FLAG, type PassphraseOption, withPassphrase } from '../prompt.ts';
+import { addKeyChangeCommands } from './key-changes.ts';
+
+type NewKeyFlags = JsonOption &
+  Partial<
+    Pick<CreateKeyRequest, 'use' | 'type' | 'expiresIn' | 'rotateEvery' | 'exportable' | 'createdAt'>
+  > & {
+    userId?: string[];
+    subkey: boolean;
+    guard?: string;
+  };
+
+function withNewKeyFlags(command: Command, usualUse: string): Command {
+  return command
+    .addOption(choice('--use <use>', `the one thing the key is for (${usualUse})`, KEY_USES))
+    .addOption(
+      choice('--type <type>', 'rsa-2048 for federation and ed25519 otherwise, unless given', KEY_TYPES),
+    )
+    .option('--user-id <text>', 'an OpenPGP user ID, such as "Name <address>"; may be repeated', repeatable)
+    .option('--no-subkey', 'sign with the OpenPGP primary key, for verifiers that mishandle subkeys')
+    .option('--expires-in <duration>', 'such as 90d or 2y')
+    .option('--rotate-every <duration>', 'add a new version on this schedule')
+    .option('--exportable', 'allow "key export"; this cannot be changed later')
+    .option('--guard <file>', 'JSON: whose approval each signature needs')
+    .option(...JSON_FLAG);
+}
+
+async function requestFrom(name: string, flags: NewKeyFlags): Promise<CreateKeyRequest> {
+  const { use = 'openpgp', type, expiresIn, rotateEvery, exportable, createdAt } = flags;
+  const guard = flags.guard === undefined ? undefined : await readGuard(flags.guard);
+  return {
+    name,
+    use,
+    type,
+    expiresIn,
+    rotateEvery,
+    exportable,
+    createdAt,
+    guard,
+    userIds: flags.userId,
+    subkey: flags.subkey ? undefined : false,
+  };
+}
+
+export function addKeyCommands(program: Command): void {
+  const key = program.command('key').description('create, import and look after keys');
+
+  withNewKeyFlags(key.command('create <name>').description('generate a key'), 'openpgp, unless given').action(
+    async (name: string, flags: NewKeyFlags) => {
+      await printKey(await new SealwaxClient().keys.create(await requestFrom(name, flags)), flags);
+    },
+  );
+
+  withNewKeyFlags(key.command('import <name> [file]'), 'required, except for an OpenPGP secret key')
+    .summary('take in an existing private key')
+    .description(
+      'Take in an OpenPGP secret key, PEM, JWK, a private magic key or an Ed25519 seed in hex, from a file or standard input.',
+    )
+    .option('--created-at <time>', 'when the key was made; an OpenPGP fingerprint depends on it')
+    .option(...PASSPHRASE_FLAG)
+    .addHelpText(
+      'after',
+      '\nExample:\n  gpg --export-secret-keys FINGERPRINT | sealwax key import release --passphrase-file pass.txt',
+    )
+    .action(async (name: string, file: string | undefined, flags: NewKeyFlags & PassphraseOption) => {
+      const { text, isOpenPgp } = await readKeyText(file);
+      if (!flags.use && !isOpenPgp)
+        throw wrongUsage(`say what the key is for, which is final: --use ${KEY_USES.join('|')}`);
+      const request = { ...(await requestFrom(name, flags)), import: text };
+      await printKey(
+        await withPassphrase(flags, (passphrase) =>
+          new SealwaxClient().keys.create({ ...request, passphrase }),
+        ),
+        flags,
+      );
+    });
+
+  key
+    .command('list')
+    .description('list keys')
+    .option(...JSON_FLAG)
+    .action((flags: JsonOption) =>
+      printList<KeyInfo>(new SealwaxClient().keys.all(), flags, {
+        NAME: ({ name }) => name,
+        USE: ({ use }) => use,
+        TYPE: ({ type }) => type,
+        VERSION: ({ version }) => version,
+        STATUS: ({ status, guard }) => (guard ? `${status}, guarded` : status),
+        EXPIRES: ({ expiresAt }) => expiresAt?.slice(0, 10),
+        FINGERPRINT: ({ fingerprint }) => fingerprint,
+      }),
+    );
+
+  key
+    .command('show <name>')
+    .description('show a key and its versions')
+    .option(...JSON_FLAG)
+    .action(async (name: string, flags: JsonOption) =>
+      printKey(await new SealwaxClient().keys.get(name), flags),
+    );
+
+  key
+    .command('public <name>')
+    .description('print the public key, or the OpenPGP certificate')
+    .addOption(choice('--format <format>', "the one that suits the key's use, unless given", PUBLIC_FORMATS))
+    .option('--version <n>', 'an earlier version', wholeNumber)
+    .action(async (name: string, query: { format?: PublicFormat; version?: number }) => {
+      await print(await new SealwaxClient().keys.publicKey(name, query));
+    });
+
+  addKeyChangeCommands(key);
+}

@@ -1,0 +1,41 @@
+import { homedir } from 'node:os';
+import { join } from 'node:path';
+import type { Command } from 'commander';
+import { defaultDataDir } from '../../host/local.ts';
+import type { Config, Flags } from '../../server/config.ts';
+import type { Addresses } from '../../server/daemon.ts';
+import { SETTINGS } from '../../server/settings.ts';
+import { withSettings } from '../options.ts';
+
+export function addServeCommand(program: Command): void {
+  withSettings(
+    program.command('serve').description('run the daemon, creating its store on first use'),
+    SETTINGS,
+  ).action(async (flags: Flags) => {
+    const config = (await import('../../server/config.ts')).readConfig(flags, process.env);
+    const { serve } = await import('../../server/serve.ts');
+    await serve(config, (addresses) => process.stdout.write(welcome(config, addresses)));
+    // A worker's channel to the primary would keep it alive.
+    process.exit();
+  });
+}
+
+const quoted = (word: string): string => `'${word.replaceAll("'", "'\\''")}'`;
+
+function welcome({ location }: Config, { url, publicUrl }: Addresses): string {
+  const isClone = process.env.npm_lifecycle_event === 'start';
+  const isUsual = location.dataDir === defaultDataDir(process.env, homedir());
+  return [
+    `Sealwax is listening on ${url}${publicUrl ? `, with the public routes on ${publicUrl} too` : ''}`,
+    `  data folder  ${location.dataDir}`,
+    `  master ${location.masterKey.kind.padEnd(5)} ${location.masterKey.path}  (keep a copy elsewhere: nothing opens without it)`,
+    '',
+    'Try, in another terminal:',
+    ...(isClone ? [`  export PATH=${quoted(join(import.meta.dirname, '../../bin'))}:"$PATH"`] : []),
+    ...(isUsual ? [] : [`  export SEALWAX_DATA=${quoted(location.dataDir)}`]),
+    `  sealwax key create release --user-id "Release Team <release@example.org>"`,
+    `  echo hello | sealwax sign release`,
+    `  sealwax --help`,
+    '',
+  ].join('\n');
+}

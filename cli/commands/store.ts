@@ -1,0 +1,82 @@
+import type { Command } from 'commander';
+import { SealwaxClient } from '../../client/index.ts';
+import type { Flags } from '../../server/config.ts';
+import { STORE_SETTINGS } from '../../server/settings.ts';
+import { wrongUsage } from '../failure.ts';
+import { locateStore } from '../local-store.ts';
+import { withSettings } from '../options.ts';
+import { requireAbsent, say, writePrivate } from '../output.ts';
+
+const BROKEN_AUDIT_FLAG = ['--accept-broken-audit', 'go on even if the audit chain does not verify'] as const;
+
+const counted = (rows: Record<string, number>): string =>
+  `${rows.keys} keys, ${rows.identities} identities, ${rows.tokens} tokens and ${rows.audit} audit entries`;
+
+export function addStoreCommands(program: Command): void {
+  program
+    .command('backup <file>')
+    .description('save a consistent backup of the running daemon to a new file')
+    .action(async (file: string) => {
+      await requireAbsent(file);
+      await writePrivate(await new SealwaxClient().backup(), file);
+      say(`Wrote ${file}. Its keys are sealed: restoring it needs the master key.`);
+    });
+
+  const restore = program
+    .command('restore <file>')
+    .description('check a backup and make a store of it; stop the daemon first')
+    .option('--overwrite', 'replace an existing store, which is saved to its backups folder first')
+    .option(...BROKEN_AUDIT_FLAG);
+  withSettings(restore, STORE_SETTINGS).action(
+    async (file: string, flags: Flags & { overwrite?: boolean; acceptBrokenAudit?: boolean }) => {
+      const { maintenance, location } = await locateStore(flags);
+      const { rows, replaced } = await maintenance.restoreStore(file, location, flags);
+      say(`Restored ${counted(rows)}.`);
+      if (replaced) say(`The store that was there is now ${replaced}.`);
+      say(
+        'Tokens are as they were at the backup. If the admin token is not at hand, run: sealwax token reset-admin',
+      );
+    },
+  );
+
+  const copy = program
+    .command('copy')
+    .description(
+      'copy the SQLite store into the empty PostgreSQL database at --database, and check the copy; stop the daemon first',
+    )
+    .option(...BROKEN_AUDIT_FLAG);
+  withSettings(copy, STORE_SETTINGS).action(async (flags: Flags & { acceptBrokenAudit?: boolean }) => {
+    const { maintenance, location } = await locateStore(flags);
+    if (location.database === location.sqliteFile) throw wrongUsage('say where to: --database postgres://…');
+    const { rows } = await maintenance.restoreStore(location.sqliteFile, location, flags);
+    say(`Copied ${counted(rows)}, and read them back. The SQLite store is untouched.`);
+  });
+
+  const rotate = program
+    .command('master-key')
+    .description('look after the key that opens the store')
+    .command('rotate')
+    .description('replace the master key; a running daemon is not disturbed')
+    .option('--new-key-file <file>', 'change to this key, which is generated if the file does not exist')
+    .option('--new-passphrase-file <file>', 'change to this passphrase');
+  withSettings(rotate, STORE_SETTINGS).action(
+    async (flags: Flags & { newKeyFile?: string; newPassphraseFile?: string }) => {
+      const { newKeyFile, newPassphraseFile } = flags;
+      if (newKeyFile && newPassphraseFile)
+        throw wrongUsage('give --new-key-file or --new-passphrase-file, not both');
+      const path = newKeyFile ?? newPassphraseFile;
+      const next =
+        path === undefined
+          ? undefined
+          : { path, kind: newKeyFile ? ('key' as const) : ('passphrase' as const) };
+      const { maintenance, location } = await locateStore(flags);
+      const retired = await maintenance.replaceMasterKey(location, next);
+      say(
+        next
+          ? `From now on, start the daemon with --master-${next.kind}-file ${next.path}`
+          : `Wrote a new master key to ${location.masterKey.path}. Keep a copy elsewhere.`,
+      );
+      say(`Earlier backups still need the old one, in ${retired ?? location.masterKey.path}.`);
+    },
+  );
+}

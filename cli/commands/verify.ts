@@ -1,0 +1,111 @@
+import type { Command } from 'commander';
+import { type MagicResult, type OpenPgpResult, SealwaxClient } from '../../client/index.ts';
+import { decodeText } from '../../core/text.ts';
+import { wrongUsage } from '../failure.ts';
+import { isBinaryOpenPgp, readBytes, readChunks, readText } from '../input.ts';
+import { JSON_FLAG, repeatable, wholeNumber } from '../options.ts';
+import { type JsonOption, printVerdict, write } from '../output.ts';
+
+interface VerifyFlags extends JsonOption {
+  key?: string;
+  publicKey?: string[];
+  signer?: string;
+  minKeyBits?: number;
+  allowDataOnly?: boolean;
+  output?: string;
+}
+
+export function addVerifyCommand(program: Command): void {
+  program
+    .command('verify [signature] [data]')
+    .summary('verify an OpenPGP signature or a Magic Envelope')
+    .description(
+      'Verify an OpenPGP signature (against the stored keys, unless told otherwise) or a Magic Envelope ' +
+        '(against the keys that its signer publishes, unless told otherwise). For a fulfillment, see "condition verify".',
+    )
+    .option('--key <name>', 'accept only this stored key')
+    .option(
+      '--public-key <file>',
+      'accept only this certificate, keyring, magic key or PEM; may be repeated',
+      repeatable,
+    )
+    .option('-o, --output <file>', 'if valid, write the signed data that the input holds')
+    .option(...JSON_FLAG)
+    .optionsGroup('Magic Envelopes:')
+    .option('--signer <uri>', "whose keys to discover, if not the payload's author")
+    .option('--min-key-bits <n>', 'accept RSA keys under 1024 bits', wholeNumber)
+    .option('--allow-data-only', 'accept the old dialect that leaves the type unsigned')
+    .addHelpText(
+      'after',
+      '\nExamples:\n  sealwax verify app.tar.gz.asc app.tar.gz\n  sealwax verify envelope.xml --key alice',
+    )
+    .action(async (file: string | undefined, dataFile: string | undefined, flags: VerifyFlags) => {
+      if (flags.key !== undefined && flags.publicKey)
+        throw wrongUsage('give --key or --public-key, not both');
+      const input = await readBytes(file);
+      const verdict = isOpenPgp(input)
+        ? await verifyOpenPgp(input, dataFile, flags)
+        : await verifyMagic(input, dataFile, flags);
+      if (flags.output !== undefined && verdict.data !== undefined)
+        await write([Buffer.from(verdict.data, 'base64')], flags.output);
+      if (flags.output !== '-' || !verdict.valid) await printVerdict(verdict, flags, factsOf(verdict));
+    });
+}
+
+function isOpenPgp(input: Buffer): boolean {
+  return isBinaryOpenPgp(input) || decodeText(input).includes('-----BEGIN PGP');
+}
+
+/** With --public-key this needs no daemon. */
+async function verifyOpenPgp(
+  signature: Buffer,
+  dataFile: string | undefined,
+  { key, publicKey }: VerifyFlags,
+): Promise<OpenPgpResult> {
+  const data = dataFile === undefined ? undefined : readChunks(dataFile);
+  if (key === undefined && !publicKey) {
+    const { verify } = new SealwaxClient();
+    return data ? verify.openpgpStream(signature, data) : verify.openpgp({ signature });
+  }
+  const certificates =
+    key === undefined
+      ? await Promise.all((publicKey ?? []).map((file) => readBytes(file)))
+      : [await new SealwaxClient().keys.publicKey(key, { format: 'openpgp' })];
+  const core = await import('../../core/openpgp/index.ts');
+  const verdict = await core.verifyOpenPgp({ signature, data, certificates, now: new Date() });
+  return JSON.parse(JSON.stringify({ ...verdict, data: verdict.data?.toString('base64') }));
+}
+
+async function verifyMagic(
+  input: Buffer,
+  dataFile: string | undefined,
+  flags: VerifyFlags,
+): Promise<MagicResult> {
+  if (dataFile !== undefined)
+    throw wrongUsage('the first file is not an OpenPGP signature; give the signature first, then the data');
+  const { key, signer, minKeyBits, allowDataOnly } = flags;
+  const keys = flags.publicKey && (await Promise.all(flags.publicKey.map((file) => readText(file))));
+  return new SealwaxClient().verify.magic({
+    envelope: decodeText(input),
+    keys,
+    key,
+    signer,
+    minKeyBits,
+    allowDataOnly,
+  });
+}
+
+function factsOf(
+  verdict: Partial<Omit<OpenPgpResult, 'signatures' | 'reason'> & Omit<MagicResult, 'signatures'>>,
+): Record<string, string | number | undefined> {
+  const { userId, fingerprint, signedAt, signer, author, dataType, dialect, envelopes } = verdict;
+  return {
+    'signed by': userId ?? (verdict.valid ? signer : undefined),
+    author: author === signer ? undefined : author,
+    fingerprint,
+    'signed at': signedAt,
+    'data type': dataType,
+    dialect,
+    envelopes: envelopes?.length,
+  };
+}

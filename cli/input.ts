@@ -1,0 +1,64 @@
+import { createReadStream } from 'node:fs';
+import { stat } from 'node:fs/promises';
+import { messageOf, SealwaxError } from '../core/errors.ts';
+import { decodeText, detectEncoding } from '../core/text.ts';
+
+const MAX_READ_WHOLE = 256 * 2 ** 20;
+
+/** A file, or for `-`, standard input. */
+export async function* readChunks(file = '-'): AsyncGenerator<Buffer> {
+  if (file !== '-' && (await stat(file)).isDirectory())
+    throw new SealwaxError('invalid_request', `${file} is a folder`);
+  yield* file === '-' ? process.stdin : createReadStream(file, { highWaterMark: 2 ** 20 });
+}
+
+export async function readBytes(file = '-'): Promise<Buffer> {
+  const chunks: Buffer[] = [];
+  let size = 0;
+  for await (const chunk of readChunks(file)) {
+    size += chunk.length;
+    if (size > MAX_READ_WHOLE)
+      throw new SealwaxError('too_large', `${nameOf(file)} is over 256 MiB, too large to read whole`);
+    chunks.push(chunk);
+  }
+  return Buffer.concat(chunks);
+}
+
+export async function readText(file = '-'): Promise<string> {
+  return decodeText(await readBytes(file));
+}
+
+export async function readJson(file = '-'): Promise<unknown> {
+  const text = await readText(file);
+  try {
+    return JSON.parse(text);
+  } catch (error) {
+    // Only the position: the parser's message quotes the text, which may hold a preimage.
+    throw new SealwaxError(
+      'invalid_request',
+      `${nameOf(file)} is not valid JSON ${/at position \d+/.exec(messageOf(error))?.[0] ?? ''}`.trim(),
+    );
+  }
+}
+
+/** Every OpenPGP packet starts with a byte whose top bit is set. So does a byte-order mark. */
+export function isBinaryOpenPgp(bytes: Buffer): boolean {
+  return (
+    (bytes[0] ?? 0) >= 0x80 &&
+    detectEncoding(bytes) === 'utf-8' &&
+    !bytes.subarray(0, 3).equals(Buffer.from('\uFEFF'))
+  );
+}
+
+/** A key or a certificate as the daemon takes it: its text, or base64 if it is binary. */
+export async function readKeyText(file = '-'): Promise<{ text: string; isOpenPgp: boolean }> {
+  const bytes = await readBytes(file);
+  if (isBinaryOpenPgp(bytes) && !bytes.includes('-----BEGIN'))
+    return { text: bytes.toString('base64'), isOpenPgp: true };
+  const text = decodeText(bytes);
+  return { text, isOpenPgp: text.includes('BEGIN PGP') };
+}
+
+function nameOf(file: string): string {
+  return file === '-' ? 'standard input' : file;
+}

@@ -1,0 +1,37 @@
+import type { KeyInfo } from '../client/index.ts';
+import type { Description } from '../core/conditions/index.ts';
+import { readJson } from './input.ts';
+import { fields, type JsonOption, printResult, table, warn } from './output.ts';
+
+export function printKey(key: KeyInfo, options: JsonOption): Promise<void> {
+  if (!options.json) warn(key.warnings);
+  return printResult(key, options, () => {
+    const facts = fields({
+      name: key.name,
+      use: key.use,
+      type: key.type,
+      status: key.revocationReason ? `${key.status} (${key.revocationReason})` : key.status,
+      fingerprint: key.fingerprint,
+      'user ID': key.userIds,
+      'primary key': key.primaryOffline ? 'offline' : undefined,
+      created: key.createdAt,
+      expires: key.expiresAt ?? 'never',
+      rotates: key.rotatesAt && `every ${key.rotateEvery}, next on ${key.rotatesAt}`,
+      exportable: key.exportable ? 'yes' : 'no',
+      guard: key.guard && JSON.stringify(key.guard),
+    });
+    const versions = key.versions.map(({ version, status, type, createdAt, fingerprint = '' }) => [
+      version,
+      status,
+      type,
+      createdAt,
+      fingerprint,
+    ]);
+    return `${facts}\n\n${table([['VERSION', 'STATUS', 'TYPE', 'CREATED', key.fingerprint ? 'SIGNING KEY' : ''], ...versions])}`;
+  });
+}
+
+/** The daemon checks it. */
+export async function readGuard(file: string): Promise<Description> {
+  return (await readJson(file)) as Description;
+}

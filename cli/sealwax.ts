@@ -1,0 +1,67 @@
+#!/usr/bin/env node
+import { Command, CommanderError } from 'commander';
+import { EXIT } from '../core/errors.ts';
+import { VERSION } from '../core/version.ts';
+import { addApprovalCommands } from './commands/approval.ts';
+import { addAuditCommands } from './commands/audit.ts';
+import { addConditionCommands } from './commands/condition.ts';
+import { addIdentityCommands } from './commands/identity.ts';
+import { addImportCommand } from './commands/import.ts';
+import { addKeyCommands } from './commands/key.ts';
+import { addServeCommand } from './commands/serve.ts';
+import { addSignCommand } from './commands/sign.ts';
+import { addStoreCommands } from './commands/store.ts';
+import { addTokenCommands } from './commands/token.ts';
+import { addVerifyCommand } from './commands/verify.ts';
+import { reportFailure } from './failure.ts';
+
+const program = new Command('sealwax')
+  .description('Keeps signing keys sealed, and signs with them on request.')
+  .version(VERSION)
+  // So that --version after a command is that command's.
+  .enablePositionalOptions()
+  .exitOverride()
+  .configureOutput({
+    outputError: (text, write) =>
+      write(
+        `sealwax: ${text
+          .replace(/^error: /, '')
+          .trim()
+          .replaceAll('\n', ' ')}\n`,
+      ),
+  })
+  .addHelpText(
+    'after',
+    `
+Getting started:
+  sealwax serve &
+  sealwax key create release --user-id "Release Team <release@example.org>"
+  sealwax sign release app.tar.gz > app.tar.gz.asc
+
+Commands use the daemon at SEALWAX_URL with SEALWAX_TOKEN or SEALWAX_TOKEN_FILE; without
+those, the local daemon and its admin token.
+Exit codes: 0 done, 1 not valid, 2 wrong usage, 3 any other failure.`,
+  );
+
+for (const add of [
+  addServeCommand,
+  addKeyCommands,
+  addSignCommand,
+  addVerifyCommand,
+  addIdentityCommands,
+  addImportCommand,
+  addConditionCommands,
+  addApprovalCommands,
+  addTokenCommands,
+  addAuditCommands,
+  addStoreCommands,
+]) {
+  add(program);
+}
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? EXIT.done : EXIT.usage;
+  else process.exitCode = reportFailure('sealwax', error);
+}

@@ -1,0 +1,87 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { ApprovalInfo, ApprovalRequest } from '../core/api/approvals.ts';
+import type { Page, PageRequest } from '../core/api/common.ts';
+import { hasCode, SealwaxError } from '../core/errors.ts';
+import type { CallOptions, Transport } from './transport.ts';
+
+export interface WaitOptions extends CallOptions {
+  /** Called once for each approval that has to be waited for. */
+  onWaiting?(approval: ApprovalRequest): void;
+}
+
+type StatusFilter = { status?: ApprovalInfo['status'] };
+
+const POLL_MS = 500;
+const pathOf = (id: string): string => `/v1/approvals/${encodeURIComponent(id)}`;
+
+export class Approvals {
+  readonly #http: Transport;
+
+  constructor(http: Transport) {
+    this.#http = http;
+  }
+
+  list(query?: PageRequest & StatusFilter): Promise<Page<ApprovalInfo>> {
+    return this.#http.json('GET', '/v1/approvals', { query });
+  }
+
+  all(query?: StatusFilter): AsyncGenerator<ApprovalInfo> {
+    return this.#http.items('/v1/approvals', query);
+  }
+
+  get(id: string): Promise<ApprovalInfo> {
+    return this.#http.json('GET', pathOf(id));
+  }
+
+  /** `fulfillment` is one approver's, over the statement's UTF-8 bytes. */
+  approve(id: string, fulfillment: string): Promise<ApprovalInfo> {
+    return this.#http.json('POST', `${pathOf(id)}/approve`, { json: { fulfillment } });
+  }
+
+  deny(id: string, reason?: string): Promise<ApprovalInfo> {
+    return this.#http.json('POST', `${pathOf(id)}/deny`, { json: { reason } });
+  }
+
+  /**
+   * Makes a request and, if a guard stops it, waits for the approval and makes it again. Denial and
+   * expiry end the wait with an error; a restart of the daemon does not.
+   */
+  async waitFor<T>(
+    request: (call: CallOptions) => Promise<T>,
+    { onWaiting, signal, approval }: WaitOptions = {},
+  ): Promise<T> {
+    const ids = new Set(approval ? [approval] : []);
+    for (;;) {
+      try {
+        return await request({ signal, approval: [...ids].join(',') });
+      } catch (error) {
+        if (!(error instanceof SealwaxError) || error.code !== 'approval_required') throw error;
+        const asked = error.extensions.approval as ApprovalRequest;
+        ids.add(asked.id);
+        onWaiting?.(asked);
+        await this.#untilApproved(asked, signal);
+      }
+    }
+  }
+
+  async #untilApproved({ id, expiresAt }: ApprovalRequest, signal: AbortSignal | undefined): Promise<void> {
+    for (;;) {
+      await sleep(POLL_MS, undefined, { signal });
+      const approval = await this.get(id).catch((error) => {
+        const mayPass = hasCode(
+          error,
+          'daemon_unreachable',
+          'store_unavailable',
+          'overloaded',
+          'rate_limited',
+        );
+        if (!mayPass || Date.now() > Date.parse(expiresAt)) throw error;
+      });
+      if (approval?.status === 'denied')
+        throw new SealwaxError('approval_denied', `approval ${id} was ${approval.denial}`);
+      if (approval?.status === 'expired')
+        throw new SealwaxError('approval_expired', `approval ${id} expired on ${expiresAt}`);
+      if (approval && approval.status !== 'pending') return;
+    }
+  }
+}

@@ -1,0 +1,48 @@
+import type { Discovered } from '../core/api/identities.ts';
+import { Approvals } from './approvals.ts';
+import { Audit } from './audit.ts';
+import { Conditions } from './conditions.ts';
+import { optionsFromEnvironment } from './environment.ts';
+import { Identities } from './identities.ts';
+import { Keys } from './keys.ts';
+import { Signing } from './signing.ts';
+import { Tokens } from './tokens.ts';
+import { type ClientOptions, Transport } from './transport.ts';
+import { Verifying } from './verifying.ts';
+
+/** The daemon's HTTP API. Every failure is a SealwaxError with the daemon's `code`. */
+export class SealwaxClient {
+  readonly keys: Keys;
+  readonly sign: Signing;
+  readonly verify: Verifying;
+  readonly identities: Identities;
+  readonly conditions: Conditions;
+  readonly approvals: Approvals;
+  readonly tokens: Tokens;
+  readonly audit: Audit;
+  readonly #http: Transport;
+
+  /** With no options, it finds the daemon and the token as the `sealwax` command does. */
+  constructor(options: ClientOptions = optionsFromEnvironment(process.env)) {
+    const http = new Transport(options);
+    this.#http = http;
+    this.keys = new Keys(http);
+    this.sign = new Signing(http);
+    this.verify = new Verifying(http);
+    this.identities = new Identities(http);
+    this.conditions = new Conditions(http);
+    this.approvals = new Approvals(http);
+    this.tokens = new Tokens(http);
+    this.audit = new Audit(http);
+  }
+
+  /** Has the daemon look up another host's keys. */
+  discover(uri: string): Promise<Discovered> {
+    return this.#http.json('GET', '/v1/discover', { query: { uri } });
+  }
+
+  /** A consistent backup, in which every key is sealed. */
+  backup(): Promise<AsyncIterable<Buffer>> {
+    return this.#http.open('POST', '/v1/backup');
+  }
+}

@@ -1,0 +1,29 @@
+import type { ConditionPair, DeriveRequest, FulfillRequest } from '../core/api/signing.ts';
+import type { Inspection } from '../core/conditions/index.ts';
+import { base64, type CallOptions, type Transport } from './transport.ts';
+
+export class Conditions {
+  readonly #http: Transport;
+
+  constructor(http: Transport) {
+    this.#http = http;
+  }
+
+  derive(request: DeriveRequest): Promise<{ condition: string }> {
+    return this.#http.json('POST', '/v1/conditions/derive', { json: request });
+  }
+
+  fulfill(
+    request: Omit<FulfillRequest, 'message'> & { message?: string | Uint8Array },
+    call?: CallOptions,
+  ): Promise<ConditionPair> {
+    return this.#http.json('POST', '/v1/conditions/fulfill', {
+      ...call,
+      json: { ...request, message: base64(request.message) },
+    });
+  }
+
+  inspect(value: string): Promise<Inspection> {
+    return this.#http.json('POST', '/v1/conditions/inspect', { json: { value } });
+  }
+}

@@ -1,0 +1,62 @@
+import { readFileSync } from 'node:fs';
+import { homedir } from 'node:os';
+import { join } from 'node:path';
+import { hasCode, messageOf, SealwaxError } from '../core/errors.ts';
+import { decodeText } from '../core/text.ts';
+import { ADMIN_TOKEN_FILE, DEFAULT_URL, defaultDataDir, isLoopback, URL_FILE } from '../host/local.ts';
+import type { ClientOptions } from './transport.ts';
+
+/** `SEALWAX_URL` and `SEALWAX_TOKEN` or `SEALWAX_TOKEN_FILE`; without them, the local daemon and its admin token. */
+export function optionsFromEnvironment(env: NodeJS.ProcessEnv): ClientOptions {
+  const dataDir = env.SEALWAX_DATA || defaultDataDir(env, homedir());
+  const listening = env.SEALWAX_LISTEN ? `http://${env.SEALWAX_LISTEN}` : DEFAULT_URL;
+  const url = env.SEALWAX_URL || readLocal(join(dataDir, URL_FILE)) || listening;
+  const named = (variable: string): string | undefined => {
+    const path = env[variable];
+    try {
+      return path ? readText(path) : undefined;
+    } catch (error) {
+      throw new SealwaxError('invalid_usage', `${variable}: ${messageOf(error)}`);
+    }
+  };
+  return {
+    url,
+    token: env.SEALWAX_TOKEN?.trim() || (named('SEALWAX_TOKEN_FILE') ?? adminToken(dataDir, url)),
+    tls: {
+      ca: named('SEALWAX_CA_FILE'),
+      cert: named('SEALWAX_CLIENT_CERT_FILE'),
+      key: named('SEALWAX_CLIENT_KEY_FILE'),
+    },
+  };
+}
+
+function adminToken(dataDir: string, url: string): string {
+  const hostname = URL.parse(url)?.hostname;
+  if (!hostname) throw new SealwaxError('invalid_usage', 'SEALWAX_URL must start with http:// or https://');
+  if (!isLoopback(hostname)) {
+    throw new SealwaxError(
+      'invalid_usage',
+      `set SEALWAX_TOKEN or SEALWAX_TOKEN_FILE: the local admin token is never sent to ${hostname}`,
+    );
+  }
+  const path = join(dataDir, ADMIN_TOKEN_FILE);
+  const token = readLocal(path);
+  if (token) return token;
+  throw new SealwaxError(
+    'daemon_unreachable',
+    `cannot read ${path}: start the daemon with "sealwax serve", or set SEALWAX_DATA or SEALWAX_TOKEN`,
+  );
+}
+
+function readText(path: string): string {
+  return decodeText(readFileSync(path)).trim();
+}
+
+function readLocal(path: string): string | undefined {
+  try {
+    return readText(path);
+  } catch (error) {
+    if (hasCode(error, 'ENOENT', 'EACCES', 'ENOTDIR')) return undefined;
+    throw error;
+  }
+}

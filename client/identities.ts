@@ -1,0 +1,34 @@
+import type { Page, PageRequest } from '../core/api/common.ts';
+import type { IdentityInfo, SetIdentityRequest } from '../core/api/identities.ts';
+import type { Transport } from './transport.ts';
+
+const pathOf = (subject: string): string => `/v1/identities/${encodeURIComponent(subject)}`;
+
+export class Identities {
+  readonly #http: Transport;
+
+  constructor(http: Transport) {
+    this.#http = http;
+  }
+
+  /** Replaces whatever the subject had. */
+  set(subject: string, request: SetIdentityRequest): Promise<IdentityInfo> {
+    return this.#http.json('PUT', pathOf(subject), { json: request });
+  }
+
+  get(subject: string): Promise<IdentityInfo> {
+    return this.#http.json('GET', pathOf(subject));
+  }
+
+  list(query?: PageRequest): Promise<Page<IdentityInfo>> {
+    return this.#http.json('GET', '/v1/identities', { query });
+  }
+
+  all(): AsyncGenerator<IdentityInfo> {
+    return this.#http.items('/v1/identities');
+  }
+
+  async delete(subject: string): Promise<void> {
+    await this.#http.bytes('DELETE', pathOf(subject));
+  }
+}

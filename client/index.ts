@@ -1,0 +1,13 @@
+export type * from '../core/api/approvals.ts';
+export type * from '../core/api/audit.ts';
+export type { Page, PageRequest, Problem } from '../core/api/common.ts';
+export type * from '../core/api/identities.ts';
+export type * from '../core/api/keys.ts';
+export type * from '../core/api/signing.ts';
+export type * from '../core/api/tokens.ts';
+export type * from '../core/api/verifying.ts';
+export { type ErrorCode, SealwaxError } from '../core/errors.ts';
+export type { WaitOptions } from './approvals.ts';
+export { SealwaxClient } from './client.ts';
+export type { ItemToSign, RequestToSign } from './signing.ts';
+export type { CallOptions, ClientOptions, Data } from './transport.ts';

@@ -1,0 +1,81 @@
+import type { Page, PageRequest } from '../core/api/common.ts';
+import type {
+  CreateKeyRequest,
+  ExportKeyRequest,
+  KeyInfo,
+  PublicFormat,
+  RevokeKeyRequest,
+  RotateKeyRequest,
+  UpdateKeyRequest,
+} from '../core/api/keys.ts';
+import type { CallOptions, Transport } from './transport.ts';
+
+export const keyPath = (name: string): string => `/v1/keys/${encodeURIComponent(name)}`;
+
+export class Keys {
+  readonly #http: Transport;
+
+  constructor(http: Transport) {
+    this.#http = http;
+  }
+
+  /** Generates a key, or with `import`, takes one in. */
+  create(request: CreateKeyRequest): Promise<KeyInfo> {
+    return this.#http.json('POST', '/v1/keys', { json: request });
+  }
+
+  list(query?: PageRequest): Promise<Page<KeyInfo>> {
+    return this.#http.json('GET', '/v1/keys', { query });
+  }
+
+  all(): AsyncGenerator<KeyInfo> {
+    return this.#http.items('/v1/keys');
+  }
+
+  /** The OpenPGP keys that the token may sign with or read, by name, fingerprint, key ID or user ID. */
+  findOpenPgp(search?: string): AsyncGenerator<KeyInfo> {
+    return this.#http.items('/v1/openpgp/keys', { search });
+  }
+
+  get(name: string): Promise<KeyInfo> {
+    return this.#http.json('GET', keyPath(name));
+  }
+
+  publicKey(name: string, query?: { format?: PublicFormat; version?: number }): Promise<string> {
+    return this.#http.text('GET', `${keyPath(name)}/public`, { query });
+  }
+
+  update(name: string, request: UpdateKeyRequest, call?: CallOptions): Promise<KeyInfo> {
+    return this.#http.json('PATCH', keyPath(name), { ...call, json: request });
+  }
+
+  rotate(name: string, request: RotateKeyRequest = {}): Promise<KeyInfo> {
+    return this.#http.json('POST', `${keyPath(name)}/rotate`, { json: request });
+  }
+
+  revoke(name: string, request: RevokeKeyRequest = {}): Promise<KeyInfo> {
+    return this.#http.json('POST', `${keyPath(name)}/revoke`, { json: request });
+  }
+
+  addUserId(name: string, userId: string, call?: CallOptions): Promise<KeyInfo> {
+    return this.#http.json('POST', `${keyPath(name)}/user-ids`, { ...call, json: { userId } });
+  }
+
+  revokeUserId(name: string, userId: string): Promise<KeyInfo> {
+    return this.#http.json('POST', `${keyPath(name)}/user-ids/revoke`, { json: { userId } });
+  }
+
+  /** `certificate` is armor or base64: a newer certificate, a revocation, or a secret export with a new subkey. */
+  merge(name: string, request: { certificate: string; passphrase?: string }): Promise<KeyInfo> {
+    return this.#http.json('POST', `${keyPath(name)}/merge`, { json: request });
+  }
+
+  export(name: string, request: ExportKeyRequest, call?: CallOptions): Promise<string> {
+    return this.#http.text('POST', `${keyPath(name)}/export`, { ...call, json: request });
+  }
+
+  /** Destroys the key for good. `confirm` is its name again. */
+  async delete(name: string, query: { confirm: string }, call?: CallOptions): Promise<void> {
+    await this.#http.bytes('DELETE', keyPath(name), { ...call, query });
+  }
+}

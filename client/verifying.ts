@@ -1,0 +1,51 @@
+import type { MagicResult, OpenPgpResult, VerifyMagicRequest } from '../core/api/verifying.ts';
+import type { ConditionVerdict } from '../core/conditions/index.ts';
+import { base64, type Data, type Transport } from './transport.ts';
+
+const armorOrBase64 = (value: string | Uint8Array): string =>
+  typeof value === 'string' ? value : base64(value);
+
+/** A signature that is not valid is a result with a reason. Only input that cannot be read throws. */
+export class Verifying {
+  readonly #http: Transport;
+
+  constructor(http: Transport) {
+    this.#http = http;
+  }
+
+  /** Without `certificates`, against the stored keys. */
+  openpgp(request: {
+    signature: string | Uint8Array;
+    data?: string | Uint8Array;
+    certificates?: (string | Uint8Array)[];
+  }): Promise<OpenPgpResult> {
+    const json = {
+      signature: armorOrBase64(request.signature),
+      data: base64(request.data),
+      certificates: request.certificates?.map(armorOrBase64),
+    };
+    return this.#http.json('POST', '/v1/verify/openpgp', { json });
+  }
+
+  /** A detached signature over data of any size, against the stored keys. */
+  openpgpStream(signature: string | Uint8Array, data: Data): Promise<OpenPgpResult> {
+    return this.#http.json('POST', '/v1/verify/openpgp/stream', {
+      data,
+      headers: { 'sealwax-signature': base64(signature) },
+    });
+  }
+
+  magic(request: VerifyMagicRequest): Promise<MagicResult> {
+    return this.#http.json('POST', '/v1/verify/magic', { json: request });
+  }
+
+  condition(request: {
+    condition: string;
+    fulfillment: string;
+    message?: string | Uint8Array;
+  }): Promise<ConditionVerdict> {
+    return this.#http.json('POST', '/v1/verify/condition', {
+      json: { ...request, message: base64(request.message) },
+    });
+  }
+}
