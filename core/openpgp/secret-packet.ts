@@ -1,5 +1,4 @@
 import type { KeyObject } from 'node:crypto';
-import type { Config } from 'openpgp';
 import { fromBigInt, toBigInt } from '../bytes.ts';
 import { messageOf, SealwaxError } from '../errors.ts';
 import { ed25519FromSeed } from '../keys/generate.ts';
@@ -9,6 +8,7 @@ import { TAG } from './constants.ts';
 import { FieldReader, mpi, padded, uint } from './fields.ts';
 import { holdsKey, type KeyPacket, readKeyPacket, signerKindOf } from './key-packet.ts';
 import { createPacket, type Packet } from './packets.ts';
+import { changeProtection, type ProtectionJob } from './protection.ts';
 
 /** A secret key packet (RFC 9580, section 5.5.3), cut where its public part ends. */
 export interface SecretPacket {
@@ -20,9 +20,6 @@ export interface SecretPacket {
 
 /** GnuPG's "gnu-dummy" extension: in place of a secret that is kept elsewhere. */
 export const STUB = Buffer.from('\xff\x00\x65\x00GNU\x01', 'latin1');
-
-// In KiB, as a power of two: 2 GiB is the larger of the two settings that RFC 9106 recommends.
-const MAX_ARGON2_MEMORY_EXPONENT = 21;
 
 export function readSecretPacket({ tag, body }: Pick<Packet, 'tag' | 'body'>): SecretPacket {
   const key = readKeyPacket(body, true, 'invalid_key');
@@ -45,7 +42,7 @@ export async function unlock(packet: SecretPacket, passphrase: string | undefine
   if (!passphrase) throw new SealwaxError('passphrase_required', 'the key is protected; give its passphrase');
   const { fingerprint } = packet.key;
   try {
-    return await changeProtection(packet, 'decrypt', passphrase);
+    return await withProtection(packet, 'decrypt', passphrase);
   } catch (error) {
     throw messageOf(error).includes('Incorrect key passphrase')
       ? new SealwaxError('wrong_passphrase', `the passphrase does not unlock key ${fingerprint}`)
@@ -59,7 +56,7 @@ export async function unlock(packet: SecretPacket, passphrase: string | undefine
 /** AES-256 under the longest iterated S2K: the best that gpg 2.2 reads. */
 export async function protect(packet: SecretPacket, passphrase: string): Promise<SecretPacket> {
   try {
-    return await changeProtection(packet, 'encrypt', passphrase);
+    return await withProtection(packet, 'encrypt', passphrase);
   } catch {
     throw new SealwaxError(
       'unsupported_algorithm',
@@ -68,29 +65,14 @@ export async function protect(packet: SecretPacket, passphrase: string): Promise
   }
 }
 
-async function changeProtection(
+async function withProtection(
   packet: SecretPacket,
-  action: 'encrypt' | 'decrypt',
+  action: ProtectionJob['action'],
   passphrase: string,
 ): Promise<SecretPacket> {
-  const openpgp = await import('openpgp');
-  const config: Config = {
-    ...openpgp.config,
-    aeadProtect: false,
-    s2kType: openpgp.enums.s2k.iterated,
-    s2kIterationCountByte: 255,
-    maxArgon2MemoryExponent: MAX_ARGON2_MEMORY_EXPONENT,
-  };
-  const theirs =
-    packet.tag === TAG.secretKey ? new openpgp.SecretKeyPacket() : new openpgp.SecretSubkeyPacket();
-  await theirs.read(writeSecretPacket(packet).body);
-  // Both methods take the configuration, though only one is declared to.
-  const change: (passphrase: string, config: Config) => Promise<void> = theirs[action].bind(theirs);
-  await change(passphrase, config);
-  return {
-    ...packet,
-    secret: readSecretPacket({ tag: packet.tag, body: Buffer.from(theirs.write()) }).secret,
-  };
+  const { tag, body } = writeSecretPacket(packet);
+  const changed = await changeProtection({ action, isPrimary: tag === TAG.secretKey, body, passphrase });
+  return { ...packet, secret: readSecretPacket({ tag, body: changed }).secret };
 }
 
 /** The numbers of an unprotected version 4 secret. */
