@@ -3,6 +3,7 @@ import { hasCode, SealwaxError } from '../../core/errors.ts';
 import type { AsymmetricSigner } from '../../core/keys/index.ts';
 import {
   type CertificateInfo,
+  type CertificateKeyInfo,
   describeCertificate,
   mergeCertificate,
   nextSelfSignatureTime,
@@ -89,7 +90,22 @@ export function primarySigner({ vault }: Store, key: StoredKey): AsymmetricSigne
   );
 }
 
-/** Adds, as new versions, the signing keys among `secrets` that the key lacks. The last one signs. */
+/**
+ * Whether a signing key that has just arrived signs from now on. An old export must not put the key
+ * back on a subkey that it has left, nor on its primary key.
+ */
+function takesOver(info: CertificateInfo, arrived: string, current: string | null, now: Date): boolean {
+  const [next, present] = [arrived, current].map((wanted) =>
+    info.keys.find(({ fingerprint }) => fingerprint === wanted),
+  );
+  const isLive = ({ revokedAt, expiresAt }: CertificateKeyInfo): boolean =>
+    !revokedAt && (!expiresAt || expiresAt > now);
+  if (!next || !present) return true;
+  if (isLive(next) !== isLive(present)) return isLive(next);
+  return !next.primary && next.createdAt >= present.createdAt;
+}
+
+/** Adds, as new versions, the signing keys among `secrets` that the key lacks. */
 export async function withImportedSecrets(
   store: Store,
   key: StoredKey,
@@ -101,16 +117,18 @@ export async function withImportedSecrets(
   const added = secrets.signingKeys.filter(
     ({ fingerprint }) => !key.versions.some((known) => known.fingerprint === fingerprint),
   );
-  const [signing] = added.slice(-1);
+  const info = await describeCertificate(certificate);
+  const current = key.versions.find(({ version }) => version === key.version)?.fingerprint ?? null;
+  const best = added.at(-1);
+  const signing = best && takesOver(info, best.fingerprint, current, now) ? best : undefined;
   if (signing) requireStrongEnough('openpgp', signing.privateKey);
+  const version = signing ? key.versions.length + added.length : key.version;
   const versions = [
     ...key.versions,
     ...added.map(({ privateKey, fingerprint }, index) =>
       vault.sealVersion(key, key.versions.length + index + 1, privateKey, now, fingerprint),
     ),
-  ].map((row, index, all) =>
-    index < all.length - 1 ? { ...row, retiresAt: row.retiresAt ?? now.getTime() } : row,
-  );
+  ].map((row) => (row.version === version ? row : { ...row, retiresAt: row.retiresAt ?? now.getTime() }));
 
   const held = key.sealedKeyring ? vault.unsealKeyring(key) : undefined;
   const primary = held?.primary ?? secrets.primary;
@@ -119,12 +137,12 @@ export async function withImportedSecrets(
   const next = {
     ...key,
     versions,
-    version: versions.length,
+    version,
     primaryOffline: Number(!primary),
     sealedKeyring: vault.sealKeyring(key, { primary, otherSecrets }),
   };
   return {
-    ...withCertificate(next, certificate, await describeCertificate(certificate)),
+    ...withCertificate(next, certificate, info),
     material: publicHalves([secrets.primary, ...added.map(({ privateKey }) => privateKey)]),
   };
 }
