@@ -1,0 +1,41 @@
+import type { KeyInfo, SealwaxClient } from '../../client/index.ts';
+import { quote } from '../../core/text.ts';
+import { wrongUsage } from '../failure.ts';
+
+/** The keys that gpg's way of naming one matches. A key's own name matches that key alone. */
+export async function findKeys(client: SealwaxClient, wanted?: string): Promise<KeyInfo[]> {
+  const isExact = wanted?.startsWith('=');
+  const search = wanted?.replace(/^[=*]/, '');
+  const keys: KeyInfo[] = [];
+  for await (const key of client.keys.findOpenPgp(search)) {
+    if (key.name === wanted) return [key];
+    if (!isExact || key.userIds?.includes(search ?? '')) keys.push(key);
+  }
+  return keys;
+}
+
+/** Undefined if the daemon has no such key. An expired or revoked one is given, so that it can say why not. */
+export async function findSigningKey(client: SealwaxClient, wanted?: string): Promise<KeyInfo | undefined> {
+  const active = prefer(await findKeys(client, wanted), ({ status }) => status === 'active');
+  const keys = prefer(active, ({ userIds = [] }) => wanted !== undefined && userIds.includes(wanted));
+  const [key, another] = keys;
+  if (another) {
+    const subject = wanted === undefined ? 'the token can use' : `${quote(wanted)} matches`;
+    const names = keys.slice(0, 5).map(({ name }) => name);
+    throw wrongUsage(`${subject} ${keys.length} keys (${names.join(', ')}); name one with -u`);
+  }
+  if (key && wanted) requireForcedKey(key, wanted);
+  return key;
+}
+
+function prefer(keys: KeyInfo[], isBetter: (key: KeyInfo) => boolean): KeyInfo[] {
+  return keys.some(isBetter) ? keys.filter(isBetter) : keys;
+}
+
+/** `ID!` demands that very key or subkey, and only the current version signs. */
+function requireForcedKey({ name, version, versions }: KeyInfo, wanted: string): void {
+  const digits = /^(?:0x)?([0-9a-f]+)!$/i.exec(wanted.replace(/\s/g, ''))?.[1]?.toUpperCase();
+  const signing = versions.find((each) => each.version === version)?.fingerprint;
+  if (digits && !signing?.endsWith(digits))
+    throw wrongUsage(`key ${name} signs with ${signing}, not ${digits}; leave out the "!"`);
+}

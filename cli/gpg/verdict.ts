@@ -1,0 +1,64 @@
+import type { OpenPgpResult } from '../../client/index.ts';
+import { say } from '../output.ts';
+import type { Call } from './call.ts';
+import { GPG_EXIT, type StatusLine, secondsOf, writeStatus } from './status.ts';
+
+type Signature = OpenPgpResult['signatures'][number];
+type Keyword = 'GOODSIG' | 'BADSIG' | 'EXPSIG' | 'EXPKEYSIG' | 'REVKEYSIG' | 'ERRSIG';
+
+const ERRSIG_CODE = { unsupported: 4, missingKey: 9 };
+
+/** Says what gpg would say, to the person and on the status descriptor, and returns gpg's exit code. */
+export function reportVerdict(call: Call, { signatures, warnings }: OpenPgpResult): number {
+  for (const line of signatures.flatMap(describe)) say(`gpg: ${line}`);
+  for (const warning of warnings) say(`gpg: WARNING: ${warning}`);
+  writeStatus(call, signatures.flatMap(statusOf));
+  const refused = signatures.filter(({ valid }) => !valid);
+  if (refused.length === 0) return GPG_EXIT.done;
+  return refused.every((each) => keywordOf(each) === 'ERRSIG') ? GPG_EXIT.failure : GPG_EXIT.notValid;
+}
+
+// Like gpg, these speak of the key as it is now, even if it was live when it signed.
+function keywordOf({ valid, reason, keyStatus }: Signature): Keyword {
+  if (reason === 'bad_signature') return 'BADSIG';
+  if (!valid && reason !== 'revoked' && reason !== 'expired') return 'ERRSIG';
+  if (reason === 'revoked' || keyStatus === 'revoked') return 'REVKEYSIG';
+  if (keyStatus === 'expired') return 'EXPKEYSIG';
+  return valid ? 'GOODSIG' : 'EXPSIG';
+}
+
+function statusOf(signature: Signature): StatusLine[] {
+  const { valid, reason, keyId, userId = '', algorithm, hash, signedAt = '' } = signature;
+  const { fingerprint = '-', signingFingerprint = '-' } = signature;
+  const keyword = keywordOf(signature);
+  const time = secondsOf(signedAt);
+  const kind = [algorithm, hash, signature.type.toString(16).padStart(2, '0')];
+  const lines: StatusLine[] = [['NEWSIG']];
+  if (keyword === 'ERRSIG') {
+    const code = reason === 'unknown_key' ? ERRSIG_CODE.missingKey : ERRSIG_CODE.unsupported;
+    lines.push([keyword, keyId, ...kind, time, code, signingFingerprint]);
+  } else {
+    lines.push([keyword, keyId, userId]);
+  }
+  if (reason === 'unknown_key') lines.push(['NO_PUBKEY', keyId]);
+  if (valid)
+    lines.push(['VALIDSIG', signingFingerprint, signedAt.slice(0, 10), time, 0, 4, 0, ...kind, fingerprint]);
+  // The daemon holds the secret key, and that is the trust that gpg gives to one's own keys.
+  if (keyword === 'GOODSIG') lines.push(['TRUST_ULTIMATE', 0, 'pgp']);
+  return lines;
+}
+
+function describe({
+  valid,
+  reason,
+  detail,
+  userId,
+  keyId,
+  signingFingerprint,
+  signedAt,
+}: Signature): string[] {
+  const made = `Signature made ${signedAt} using key ${signingFingerprint ?? keyId}`;
+  if (valid) return [made, `Good signature from "${userId}"`];
+  if (reason === 'bad_signature') return [made, `BAD signature from "${userId}"`];
+  return [made, `${reason === 'unknown_key' ? "Can't check signature" : 'Signature not valid'}: ${detail}`];
+}
