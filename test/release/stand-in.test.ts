@@ -1,0 +1,247 @@
+import { once } from 'node:events';
+import { chmodSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
+import { createServer, request, type ServerResponse } from 'node:http';
+import { delimiter, join } from 'node:path';
+import { beforeAll, describe, expect, it } from 'vitest';
+import type { SealwaxClient } from '../../client/index.ts';
+import { twoOfThree } from '../support/approvers.ts';
+import { findTool, needs } from '../support/needs.ts';
+import { atEnd, eventually, freePort, scratchDir } from '../support/process.ts';
+import { gpgKey, type Machine, releaseMachine, STAND_IN, script, USER_ID, writeIn } from './support.ts';
+
+needs('gpg', 'gpgv', 'bash').describe('sealwax-gpg', () => {
+  const data = 'data\n';
+  const NO_GPG = { PATH: '/nonexistent' };
+  let machine: Machine;
+  let client: SealwaxClient;
+  let personal: string;
+  const accepted = (signature, signed) =>
+    machine.peers.gpgv({ certificate: machine.certificate, signature, data: signed }).ok;
+  const signedBy = async (args, env) =>
+    (await machine.standIn(['--status-fd=2', '-b', ...args], { input: data, env })).stderr;
+  const daemonAway = async () => ({ SEALWAX_URL: `http://127.0.0.1:${await freePort()}` });
+
+  beforeAll(async () => {
+    machine = await releaseMachine();
+    client = machine.daemon.client;
+    personal = gpgKey(machine.peers, 'Pat <pat@example.net>');
+  });
+
+  describe('signing', () => {
+    it.each([
+      ['-bsau release', 'file.asc', 'D 22 8 00'],
+      ['-burelease --digest-algo=SHA512', 'file.sig', 'D 22 10 00'],
+      ['--default-key release --armor --no-armor --textmode --detach-sign --', 'file.sig', 'D 22 8 01'],
+      [
+        '--local-user=release --clear-sign --personal-digest-preferences SHA1,SHA384',
+        'file.asc',
+        'C 22 9 01',
+      ],
+      ['--homedir /nonexistent -su release', 'file.gpg', 'S 22 8 00'],
+    ])('%s file writes %s', async (args, name, kind) => {
+      const cwd = scratchDir();
+      writeIn(cwd, 'file', data);
+      const { stdout } = await machine.standIn(['--status-fd', '1', ...args.split(' '), 'file'], { cwd });
+      expect(stdout).toMatch(
+        new RegExp(`\n\\[GNUPG:] SIG_CREATED ${kind} \\d+ ${machine.key.versions[0].fingerprint}\n`),
+      );
+      expect(accepted(readFileSync(join(cwd, name)), kind[0] === 'D' ? data : undefined)).toBe(true);
+      expect((await machine.standIn(['--verify', name], { cwd, env: NO_GPG })).code).toBe(0);
+    });
+
+    it('finds a key in each way that gpg does', async () => {
+      const { fingerprint, versions } = machine.key;
+      const signing = versions[0].fingerprint;
+      const spaced = fingerprint.toLowerCase().replace(/.{4}/g, '$& ');
+      for (const name of [
+        spaced,
+        `0x${fingerprint.slice(-16)}`,
+        `${signing}!`,
+        `=${USER_ID}`,
+        '<RELEASE@example.org>',
+      ])
+        expect(await signedBy(['-u', name])).toContain(signing);
+      expect(await signedBy(['-u', `${fingerprint}!`])).toContain('leave out the "!"');
+    });
+
+    it('prefers an exact name, then an active key, and refuses to guess', async () => {
+      const create = (name) =>
+        client.keys.create({ name, use: 'openpgp', userIds: ['twin <twin@example.org>'] });
+      const [first, second] = [await create('twin'), await create('twin-2')];
+      expect(await signedBy(['-u', 'twin'])).toContain(first.fingerprint);
+      expect(await signedBy(['-u', 'twin@example.org'])).toContain('matches 2 keys (twin, twin-2)');
+      await client.keys.revoke('twin');
+      expect(await signedBy(['-u', 'twin@example.org'])).toContain(second.fingerprint);
+      expect(await signedBy(['-u', 'twin'])).toMatch(/^sealwax-gpg: key twin was revoked.*\n$/);
+      expect(await signedBy([])).toContain('name one with -u');
+    });
+
+    it('needs no -u when the token can use one key', async () => {
+      expect(await signedBy([], (await machine.daemon.as('one', 'release', 'sign')).env)).toContain(
+        'SIG_CREATED',
+      );
+    });
+
+    it('replaces a file only with --yes, and only by a whole signature', async () => {
+      const cwd = scratchDir();
+      const out = writeIn(cwd, 'out', 'earlier');
+      const sign = (input, ...args) =>
+        machine.standIn([...args, '-u', 'release', '-o', 'out', '--clearsign'], { cwd, input });
+      expect(await sign(data)).toMatchObject({ code: 2, stderr: expect.stringContaining('--yes') });
+      expect(await sign('a\0b', '--yes')).toMatchObject({ code: 2, stderr: expect.stringContaining('NUL') });
+      expect(readFileSync(out, 'utf8')).toBe('earlier');
+      await sign(data, '--yes');
+      expect(accepted(readFileSync(out))).toBe(true);
+      expect(readdirSync(cwd)).toEqual(['out']);
+    });
+
+    it.each([
+      ['cut off', (connection) => connection.destroy()],
+      ['interrupted', (_, child) => child.kill('SIGINT')],
+    ])('leaves no file and claims no signature when it is %s', async (cause, stop) => {
+      let stalled: ServerResponse;
+      const proxy = createServer((incoming, outgoing) => {
+        const { method, headers, url } = incoming;
+        const forwarded = request(machine.daemon.url + url, { method, headers }, (reply) => {
+          outgoing.writeHead(reply.statusCode, reply.headers);
+          stalled = outgoing;
+          if (method === 'GET') reply.pipe(outgoing);
+          else reply.once('data', (chunk) => outgoing.write(chunk.subarray(0, 100)));
+        });
+        incoming.pipe(forwarded);
+      });
+      await once(proxy.listen(0, '127.0.0.1'), 'listening');
+      atEnd(() => proxy.close());
+      const cwd = scratchDir();
+      const env = { SEALWAX_URL: `http://127.0.0.1:${proxy.address().port}` };
+      const args = ['--status-fd=1', '-sau', 'release', '-o', 'out'];
+      const { child, done } = machine.start('sealwax-gpg', args, { cwd, env, input: data });
+      await eventually(() => readdirSync(cwd).length > 0);
+      stop(stalled, child);
+      expect(await done).toMatchObject({ code: 2, stdout: '', stderr: expect.stringContaining(cause) });
+      expect(readdirSync(cwd)).toEqual([]);
+    });
+
+    it('sends a long pipe again once it is approved, and stops when it is denied', async () => {
+      const { guard, approve } = await twoOfThree(client);
+      await client.keys.create({ name: 'guarded', use: 'openpgp', guard });
+      const ask = async (input) => {
+        const { output, done } = machine.start('sealwax-gpg', ['-bu', 'guarded'], { input, detached: true });
+        const [, id] = await eventually(() => /waiting for approval ([\w-]+)/.exec(output.stderr));
+        return { id, done };
+      };
+      const long = Buffer.alloc(17 * 2 ** 20, 'long');
+      const first = await ask(long);
+      await approve(await client.approvals.get(first.id));
+      const certificate = await client.keys.publicKey('guarded');
+      expect(machine.peers.gpgv({ certificate, signature: (await first.done).bytes, data: long }).ok).toBe(
+        true,
+      );
+
+      const second = await ask(data);
+      await client.approvals.deny(second.id, 'not today');
+      expect(await second.done).toMatchObject({
+        code: 2,
+        stdout: '',
+        stderr: expect.stringContaining('not today'),
+      });
+    });
+  });
+
+  describe('the real gpg', () => {
+    it('signs with a key that the daemon lacks, on the status descriptor that was named', async () => {
+      const cwd = scratchDir();
+      await machine.must('bash', ['-c', `sealwax-gpg --status-fd 7 -bu ${personal} -o sig 7>status`], {
+        cwd,
+        input: data,
+      });
+      expect(readFileSync(join(cwd, 'status'), 'utf8')).toMatch(new RegExp(`SIG_CREATED .* ${personal}`));
+      const verify = 'sealwax-gpg --status-fd=9 --verify <(cat sig) - 9>&1';
+      expect((await machine.must('bash', ['-c', verify], { cwd, input: data })).stdout).toContain(
+        `VALIDSIG ${personal}`,
+      );
+      expect((await machine.run('bash', ['-c', verify], { cwd, input: 'other' })).code).toBe(1);
+    });
+
+    it('does not sign in place of a daemon that is away', async () => {
+      const result = await machine.standIn(['-bu', personal], { input: data, env: await daemonAway() });
+      expect(result).toMatchObject({
+        code: 2,
+        stdout: '',
+        stderr: expect.stringContaining('cannot reach the daemon'),
+      });
+    });
+
+    it('verifies when the daemon is away or the token may not', async () => {
+      const signature = machine.peers.file(machine.peers.gpg(['-bu', personal], data).stdout);
+      for (const env of [await daemonAway(), (await machine.daemon.as('signer', '*', 'sign')).env]) {
+        const { code, stderr } = await machine.standIn(['--verify', signature, '-'], { input: data, env });
+        expect({ code, stderr }).toEqual({
+          code: 0,
+          stderr: expect.stringMatching(/asking the real gpg.*Good signature/s),
+        });
+      }
+    });
+
+    it("alone judges a call that names a keyring, so the daemon's keys are not trusted", async () => {
+      const signature = machine.peers.file(await client.sign.openpgp('release', data));
+      const args = ['--homedir', machine.peers.home, '--status-fd=1', '--verify', signature, '-'];
+      expect(await machine.standIn(args, { input: data })).toMatchObject({
+        code: 2,
+        stdout: expect.stringContaining('NO_PUBKEY'),
+      });
+    });
+
+    it('may be absent: a stranger is then an unknown key, and other calls fail in one line', async () => {
+      const signature = machine.peers.file(machine.peers.gpg(['-bu', personal], data).stdout);
+      const verdict = await machine.standIn(['--status-fd=1', '--verify', signature, '-'], {
+        input: data,
+        env: NO_GPG,
+      });
+      expect(verdict).toMatchObject({
+        code: 2,
+        stdout: expect.stringContaining(`NO_PUBKEY ${personal.slice(-16)}`),
+      });
+      const other = await machine.standIn(['--encrypt'], { env: NO_GPG });
+      expect(other).toMatchObject({
+        code: 2,
+        stderr: expect.stringMatching(/^sealwax-gpg: .*"encrypt".*no real gpg.*\n$/),
+      });
+    });
+
+    it('is found behind a link and wrappers that are all named gpg', async () => {
+      const [link, forgetful, twoFaced, nodeOnly] = Array.from({ length: 4 }, scratchDir);
+      chmodSync(STAND_IN, 0o755);
+      symlinkSync(STAND_IN, join(link, 'gpg'));
+      symlinkSync(process.execPath, join(nodeOnly, 'node'));
+      script(
+        join(forgetful, 'gpg'),
+        `exec '${findTool('env')}' -i PATH="$PATH" GNUPGHOME="$GNUPGHOME" '${STAND_IN}' --batch "$@"`,
+      );
+      script(join(twoFaced, 'gpg'), `[ "$1" = --version ] || exec '${STAND_IN}' "$@"`);
+      const standIns = [link, forgetful, twoFaced, machine.asGpg, nodeOnly].join(delimiter);
+      const enarmor = (PATH) => machine.run('gpg', ['--enarmor'], { input: 'abc', env: { PATH } });
+      expect(await enarmor(standIns + delimiter + process.env.PATH)).toMatchObject({
+        code: 0,
+        stdout: expect.stringContaining('YWJj'),
+      });
+      expect(await enarmor(standIns)).toMatchObject({
+        code: 2,
+        stderr: expect.stringContaining('no real gpg'),
+      });
+    });
+  });
+
+  it("exports and lists the daemon's keys", async () => {
+    const options = { env: machine.daemon.env };
+    expect((await machine.standIn(['-a', '--export', 'release@example.org'], options)).stdout).toBe(
+      machine.certificate,
+    );
+    expect((await machine.standIn(['--export', personal], options)).bytes).toEqual(
+      machine.peers.gpg(['--export', personal]).stdout,
+    );
+    const { stdout } = await machine.standIn(['--with-colons', '-K']);
+    for (const fingerprint of [machine.key.fingerprint, personal])
+      expect(stdout).toContain(`fpr:::::::::${fingerprint}:`);
+  });
+});
