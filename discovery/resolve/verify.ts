@@ -7,7 +7,7 @@ import {
   type EnvelopeVerdict,
   verifyEnvelope,
 } from '../../core/magic/index.ts';
-import { DIASPORA_HANDLE } from '../../core/magic/profiles.ts';
+import { DIASPORA_HANDLE, PROFILES } from '../../core/magic/profiles.ts';
 import { quote } from '../../core/text.ts';
 import { isSameResource, normalizeResource } from '../uri.ts';
 import type { KeyResolver } from './resolver.ts';
@@ -81,9 +81,10 @@ export async function verifyDiscovered(
 }
 
 // diaspora* passes on comments and likes under the signature of the thread's owner, whom `key_id` names.
-function relayOf({ signatures }: Envelope, author: string): string | undefined {
+function relayOf({ signatures, dataType }: Envelope, author: string): string | undefined {
+  if (dataType !== PROFILES.diaspora.dataType || !author.startsWith('acct:')) return undefined;
   const handles = signatures.map(({ keyId }) => decodeBase64(keyId)?.toString('latin1') ?? '');
   const isOthers = (handle: string): boolean =>
     /^[!-~]+$/.test(handle) && DIASPORA_HANDLE.test(handle) && !isSameResource(handle, author);
-  return author.startsWith('acct:') && handles.every(isOthers) ? handles[0] : undefined;
+  return handles.every(isOthers) ? handles[0] : undefined;
 }
