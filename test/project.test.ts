@@ -1,0 +1,113 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { describe, expect, it } from 'vitest';
+import { ROUTES } from '../server/routes/index.ts';
+import { flagOf, SETTINGS } from '../server/settings.ts';
+import { ROOT } from './support/process.ts';
+
+const read = (path) => readFileSync(join(ROOT, path), 'utf8');
+
+const MAY_IMPORT = {
+  core: [],
+  host: ['core'],
+  migrations: [],
+  keystore: ['core', 'host', 'migrations'],
+  discovery: ['core'],
+  server: ['core', 'host', 'keystore', 'discovery'],
+  client: ['core', 'host'],
+  cli: ['core', 'host', 'client', 'server'],
+};
+
+const sources = Object.keys(MAY_IMPORT).flatMap((folder) =>
+  readdirSync(join(ROOT, folder), { recursive: true })
+    .filter((name) => name.endsWith('.ts'))
+    .map((name) => join(folder, name)),
+);
+const folderOf = (path) => path.split('/')[0];
+
+function importsOf(file, { types = true } = {}) {
+  const statements = [
+    ...read(file).matchAll(/^(?:import|export) (type )?[^;'(=]*from '([^']+)'|\bimport\('([^']+)'\)/gm),
+  ];
+  return statements
+    .filter(([, isType]) => types || !isType)
+    .map(([, , named, lazy]) => named ?? lazy)
+    .map((name) => (name.startsWith('.') ? join(dirname(file), name) : name));
+}
+
+describe('the layout', () => {
+  it('imports one way', () => {
+    const isAllowed = (file, target) =>
+      !sources.includes(target) || [folderOf(file), ...MAY_IMPORT[folderOf(file)]].includes(folderOf(target));
+    expect(
+      sources.flatMap((file) =>
+        importsOf(file)
+          .filter((target) => !isAllowed(file, target))
+          .map((target) => `${file} → ${target}`),
+      ),
+    ).toEqual([]);
+  });
+
+  it('keeps I/O out of the core, and SQL in the key store', () => {
+    const users = (pattern) => [
+      ...new Set(sources.filter((file) => importsOf(file).some((name) => pattern.test(name))).map(folderOf)),
+    ];
+    expect(users(/^(node:(fs|https?|net|dns|child_process)|express|undici)/)).not.toContain('core');
+    expect(users(/^(kysely|pg|better-sqlite3)$/)).toEqual(['migrations', 'keystore']);
+  });
+
+  it('has no import cycle', () => {
+    const done = new Set();
+    const visit = (file, path) => {
+      if (path.includes(file)) return [[...path.slice(path.indexOf(file)), file].join(' → ')];
+      if (done.has(file) || !sources.includes(file)) return [];
+      done.add(file);
+      return importsOf(file, { types: false }).flatMap((target) => visit(target, [...path, file]));
+    };
+    expect(sources.flatMap((file) => visit(file, []))).toEqual([]);
+  });
+});
+
+describe('the manual', () => {
+  it('has every flag with its default', () => {
+    const rows = read('docs/configuration.md')
+      .split('\n')
+      .filter((line) => line.startsWith('| `--'));
+    const isListed = ([name, { value, default: usual = '' }]) =>
+      rows.some(
+        (row) => row.split('|')[1].includes(flagOf(name)) && (!value || row.split('|')[2].includes(usual)),
+      );
+    expect(
+      Object.entries(SETTINGS)
+        .filter((setting) => !isListed(setting))
+        .map(([name]) => name),
+    ).toEqual([]);
+  });
+
+  it('has every API route', () => {
+    const paths = ROUTES.filter(({ audience }) => audience === 'api').map(({ path }) =>
+      path.replace(/:(\w+)/g, (_, name) => name.toUpperCase()),
+    );
+    expect(paths.filter((path) => !read('docs/api.md').includes(path))).toEqual([]);
+  });
+
+  it('links only to pages and headings that exist', () => {
+    const pages = ['README.md', ...readdirSync(join(ROOT, 'docs')).map((name) => `docs/${name}`)];
+    const anchorsOf = (text) =>
+      [...text.matchAll(/^#+ (.*)/gm)].map(([, title]) =>
+        title
+          .toLowerCase()
+          .replace(/[^\w -]/g, '')
+          .replaceAll(' ', '-'),
+      );
+    const broken = pages.flatMap((page) =>
+      [...read(page).matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]+))?\)/g)]
+        .filter(([, target, anchor]) => {
+          const text = read(target ? join(dirname(page), target) : page);
+          return anchor && !anchorsOf(text).includes(anchor);
+        })
+        .map(([link]) => `${page}: ${link}`),
+    );
+    expect(broken).toEqual([]);
+  });
+});
