@@ -1,0 +1,37 @@
+// npm run bench [-- SUITE…]. The method is in docs/performance.md.
+import { availableParallelism, cpus } from 'node:os';
+import { ROUNDS } from './measure.ts';
+import { cleanUp } from './processes.ts';
+import { HEADING, line, type Row } from './report.ts';
+import { cluster } from './suites/cluster.ts';
+import { conditions } from './suites/conditions.ts';
+import { rsa, webfinger } from './suites/federation.ts';
+import { batches, openpgp, standIn } from './suites/openpgp.ts';
+import { scale } from './suites/scale.ts';
+import { stream } from './suites/stream.ts';
+
+const SUITES: Record<string, () => AsyncIterable<Row>> = {
+  openpgp,
+  batches,
+  rsa,
+  webfinger,
+  conditions,
+  stream,
+  'stand-in': standIn,
+  scale,
+  cluster,
+};
+
+const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(SUITES);
+console.log(
+  `${availableParallelism()} cores of ${cpus()[0]?.model}, Node ${process.version}; medians of ${ROUNDS} rounds\n\n${HEADING}`,
+);
+for (const name of chosen) {
+  const suite = SUITES[name];
+  if (!suite) throw new Error(`no suite ${name}; there are ${Object.keys(SUITES).join(', ')}`);
+  try {
+    for await (const row of suite()) console.log(line(row));
+  } finally {
+    await cleanUp();
+  }
+}
