@@ -15,7 +15,13 @@ x-daemon: &daemon
   stop_grace_period: 40s
   secrets: [master_key]
   healthcheck:
-    test: ["CMD", "node", "-e", "fetch('http://127.0.0.1:8417/readyz').then((reply) => process.exit(reply.ok ? 0 : 1), () => process.exit(1))"]
+    test:
+      [
+        "CMD",
+        "node",
+        "-e",
+        "fetch('http://127.0.0.1:8417/readyz').then((reply) => process.exit(reply.ok ? 0 : 1), () => process.exit(1))",
+      ]
     interval: 10s
     timeout: 5s
 

@@ -9,6 +9,9 @@ import { SealwaxClient } from '../client/index.ts';
 export const run = promisify(execFile);
 export const builtFile = (path: string): string => join(import.meta.dirname, '..', path);
 
+// Reading extra CAs makes every start of Node slower, which would flatter the ratios.
+delete process.env.NODE_EXTRA_CA_CERTS;
+
 const cleanups: (() => unknown)[] = [];
 
 export function afterwards(cleanup: () => unknown): void {

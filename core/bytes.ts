@@ -1,12 +1,17 @@
-import { createHash, timingSafeEqual } from 'node:crypto';
+import { hash, timingSafeEqual } from 'node:crypto';
 
 /** A Buffer over the same memory. */
 export function asBuffer(bytes: Uint8Array): Buffer {
   return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
 }
 
+/** By way of a string, which is quicker than having Node allocate 32 bytes outside its pool. */
+export function digestOf(algorithm: string, data: Uint8Array | string): Buffer {
+  return Buffer.from(hash(algorithm, data, 'binary'), 'binary');
+}
+
 export function sha256(data: Uint8Array | string): Buffer {
-  return createHash('sha256').update(data).digest();
+  return digestOf('sha256', data);
 }
 
 export function equalInConstantTime(a: Uint8Array, b: Uint8Array): boolean {
@@ -15,9 +20,10 @@ export function equalInConstantTime(a: Uint8Array, b: Uint8Array): boolean {
 
 /** Reads either alphabet, padded or not, with white space anywhere. Anything else is undefined. */
 export function decodeBase64(text: string): Buffer | undefined {
-  // Node skips what it cannot read, so text that it writes back unchanged needs no further check.
+  // Node skips the ASCII that it cannot read, so padded text that gives all its bytes needs no further check.
   const bytes = Buffer.from(text, 'base64');
-  if (bytes.toString('base64') === text) return bytes;
+  const isWhole = text.length % 4 === 0 && bytes.length === Buffer.byteLength(text, 'base64');
+  if (isWhole && Buffer.byteLength(text) === text.length) return bytes;
   const digits = text.replace(/\s+/g, '').replace(/={1,3}$/, '');
   if (/[^A-Za-z0-9+/_-]/.test(digits) || digits.length % 4 === 1) return undefined;
   return Buffer.from(digits, 'base64');
@@ -35,6 +41,7 @@ export function paddedBase64url(bytes: Uint8Array): string {
 }
 
 export function stripLeadingZeros(bytes: Uint8Array): Buffer {
+  if (bytes[0] !== 0) return asBuffer(bytes);
   const first = bytes.findIndex((byte) => byte !== 0);
   return asBuffer(bytes).subarray(first === -1 ? bytes.length : first);
 }

@@ -90,7 +90,7 @@ export class CommitQueue {
       if (approvalIds.length > 0 && !(await spendApprovals(tx, approvalIds, now))) stale.add(commit);
       else events.push(...commit.events);
     }
-    await appendEntries(tx, this.#seal, head, events, now);
+    await appendEntries(tx, this.#database.engine, this.#seal, head, events, now);
     return stale;
   }
 }

@@ -4,7 +4,14 @@ import { join } from 'node:path';
 import { SealwaxError } from '../core/errors.ts';
 import { type Clock, systemClock } from '../core/time.ts';
 import { makePrivateDir, timestamp, writeSecretFile } from '../host/files.ts';
-import { listTables, MIGRATIONS, type Migration, migrate, schemaVersion } from '../migrations/index.ts';
+import {
+  type Engine,
+  listTables,
+  MIGRATIONS,
+  type Migration,
+  migrate,
+  schemaVersion,
+} from '../migrations/index.ts';
 import { appendEntries, archiveMark, START_OF_CHAIN } from './audit/chain.ts';
 import { writeBackup } from './backup.ts';
 import type { Database, Queries } from './database/database.ts';
@@ -45,7 +52,7 @@ export async function openStore(location: StoreLocation, options: OpenOptions = 
         if ((await schemaVersion(tx, database.engine)) > 0) return;
         await requireEmpty(database, tx);
         await migrate(tx, database.engine, migrations);
-        await populate(tx, location, clock());
+        await populate(tx, database.engine, location, clock());
       });
     }
     const unlocked = await unlock(database, location.masterKey, migrations);
@@ -66,7 +73,7 @@ export async function requireEmpty(database: Database, tx: Queries): Promise<voi
 }
 
 // Both files are on disk before the commit, so there is never a store that nobody can open.
-async function populate(tx: Queries, location: StoreLocation, now: Date): Promise<void> {
+async function populate(tx: Queries, engine: Engine, location: StoreLocation, now: Date): Promise<void> {
   const id = randomBytes(16).toString('hex');
   const dataKey = randomBytes(32);
   const seal = new Seal(dataKey, id);
@@ -84,6 +91,7 @@ async function populate(tx: Queries, location: StoreLocation, now: Date): Promis
   await tx.insertInto('tokens').values(row).execute();
   await appendEntries(
     tx,
+    engine,
     seal,
     head,
     [{ actor: SYSTEM, action: 'store.create', detail: { adminToken: row.id } }],

@@ -71,7 +71,7 @@ export class Store {
       const now = this.clock();
       const events: AuditEvent[] = [];
       const result = await work({ tx, now, record: (event) => events.push({ actor, ...event }) });
-      await appendEntries(tx, this.seal, head, events, now);
+      await appendEntries(tx, this.database.engine, this.seal, head, events, now);
       return result;
     });
   }

@@ -1,3 +1,4 @@
+import { hash } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import { SealwaxError } from '../core/errors.ts';
 import type { Queries } from './database/database.ts';
@@ -29,8 +30,10 @@ export class View {
   }
 
   token(secret: string): Promise<Token | undefined> {
-    const digest = this.#seal.tokenDigest(secret);
-    return this.#cached(`token ${digest}`, () => findToken(this.#reader, digest));
+    // Filed under a hash, so the time that a lookup takes says nothing of any token.
+    return this.#cached(`token ${hash('sha256', secret)}`, () =>
+      findToken(this.#reader, this.#seal.tokenDigest(secret)),
+    );
   }
 
   async key(name: string): Promise<StoredKey> {

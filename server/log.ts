@@ -1,17 +1,43 @@
-import { destination, type Logger, pino, stdTimeFunctions } from 'pino';
+import { type DestinationStream, destination, type Logger, pino } from 'pino';
 
 /** JSON lines on stderr. Callers log names and codes; never a header, a query or a body. */
 export function createLog(level: string): Logger {
+  const options = {
+    level,
+    base: { pid: process.pid },
+    timestamp,
+    formatters: { level: (label: string) => ({ level: label }) },
+  };
+  return pino(options, stderrByTurns());
+}
+
+let latest = { time: 0, text: '' };
+
+// Under load, many lines share a millisecond.
+function timestamp(): string {
+  const time = Date.now();
+  if (time !== latest.time) latest = { time, text: `,"time":"${new Date(time).toISOString()}"` };
+  return latest.text;
+}
+
+// A pipe keeps a write of this size whole, so that the lines of several workers do not mix.
+const ATOMIC_WRITE = 4096;
+
+/** Hands on many lines at once, since pino's destination measures all that it holds at every write. */
+function stderrByTurns(): DestinationStream {
   // If nothing reads stderr, lines are dropped rather than signing held up.
-  const stderr = destination({ fd: 2, sync: false, maxLength: 16 * 2 ** 20 });
+  const stderr = destination({ fd: 2, sync: false, maxLength: 16 * 2 ** 20, maxWrite: ATOMIC_WRITE });
   stderr.on('error', () => {});
-  return pino(
-    {
-      level,
-      base: { pid: process.pid },
-      timestamp: stdTimeFunctions.isoTime,
-      formatters: { level: (label) => ({ level: label }) },
+  let lines = '';
+  const flush = (): void => {
+    if (lines !== '') stderr.write(lines);
+    lines = '';
+  };
+  return {
+    write(line) {
+      if (lines === '') process.nextTick(flush);
+      else if (lines.length + line.length > ATOMIC_WRITE) flush();
+      lines += line;
     },
-    stderr,
-  );
+  };
 }

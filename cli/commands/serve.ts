@@ -16,7 +16,7 @@ export function addServeCommand(program: Command): void {
     const { serve } = await import('../../server/serve.ts');
     await serve(config, (addresses) => process.stdout.write(welcome(config, addresses)));
     // A worker's channel to the primary would keep it alive.
-    process.exit();
+    setImmediate(() => process.exit());
   });
 }
 

@@ -1,11 +1,5 @@
-import {
-  constants,
-  createHmac,
-  type KeyObject,
-  privateEncrypt,
-  type SignKeyObjectInput,
-  sign,
-} from 'node:crypto';
+import { constants, createHmac, type KeyObject, privateEncrypt, sign } from 'node:crypto';
+import { promisify } from 'node:util';
 import { sha256 } from '../bytes.ts';
 import { SealwaxError } from '../errors.ts';
 import { type Ed25519PublicKey, publicKeyOf, type RsaPublicKey } from './public-key.ts';
@@ -38,8 +32,13 @@ export type AsymmetricSigner = Ed25519Signer | RsaSigner;
 /** All that a format gets of a key: never its private bytes. */
 export type Signer = AsymmetricSigner | HmacSigner;
 
-/** Does what `privateEncrypt` does. Node has no asynchronous form, so a daemon brings threads of its own. */
-export type RsaPrivateOperation = (key: KeyObject, digestInfo: Buffer) => Promise<Buffer>;
+/** Does what `operateHere` does, somewhere else: a daemon brings threads of its own. */
+export type PrivateOperation = (key: KeyObject, input: Uint8Array) => Promise<Buffer>;
+
+/** An Ed25519 signature over a message, or a PKCS#1 v1.5 one over a DigestInfo, on this thread. */
+export function operateHere(key: KeyObject, input: Uint8Array): Buffer {
+  return key.asymmetricKeyType === 'rsa' ? privateEncrypt(key, input) : sign(null, input, key);
+}
 
 // RFC 8017, section 9.2, note 1.
 const DIGEST_INFO: Record<HashName, Buffer> = {
@@ -49,27 +48,24 @@ const DIGEST_INFO: Record<HashName, Buffer> = {
 };
 
 /** A signer for an Ed25519 or RSA private key. */
-export function createSigner(key: KeyObject, privateOperation?: RsaPrivateOperation): AsymmetricSigner {
+export function createSigner(key: KeyObject): AsymmetricSigner {
+  return signerThrough(key, async (privateKey, input) => operateHere(privateKey, input));
+}
+
+export function signerThrough(key: KeyObject, operate: PrivateOperation): AsymmetricSigner {
   if (key.type !== 'private') throw new SealwaxError('not_a_secret_key', 'signing needs a private key');
   const publicKey = publicKeyOf(key);
-  if (publicKey.algorithm === 'ed25519') {
-    return { algorithm: 'ed25519', publicKey, sign: (message) => signOnThreadPool(null, message, key) };
-  }
-  const signDigest = async (digest: Uint8Array, hash: HashName): Promise<Buffer> =>
-    (privateOperation ?? privateEncrypt)(key, Buffer.concat([DIGEST_INFO[hash], digest]));
-  const signMessage = (message: Uint8Array, padding?: 'pkcs1' | 'pss'): Promise<Buffer> => {
-    if (padding === 'pss') {
-      return signOnThreadPool('sha256', message, {
-        key,
-        padding: constants.RSA_PKCS1_PSS_PADDING,
-        saltLength: 32,
-      });
-    }
-    return privateOperation
-      ? signDigest(sha256(message), 'sha256')
-      : signOnThreadPool('sha256', message, key);
+  if (publicKey.algorithm === 'ed25519')
+    return { algorithm: 'ed25519', publicKey, sign: (message) => operate(key, message) };
+  const signDigest = (digest: Uint8Array, hash: HashName): Promise<Buffer> =>
+    operate(key, Buffer.concat([DIGEST_INFO[hash], digest]));
+  return {
+    algorithm: 'rsa',
+    publicKey,
+    sign: (message, padding) =>
+      padding === 'pss' ? signPss(key, message) : signDigest(sha256(message), 'sha256'),
+    signDigest,
   };
-  return { algorithm: 'rsa', publicKey, sign: signMessage, signDigest };
 }
 
 export function createHmacSigner(secret: KeyObject | Uint8Array): HmacSigner {
@@ -79,12 +75,10 @@ export function createHmacSigner(secret: KeyObject | Uint8Array): HmacSigner {
   };
 }
 
-function signOnThreadPool(
-  hash: HashName | null,
-  message: Uint8Array,
-  key: KeyObject | SignKeyObjectInput,
-): Promise<Buffer> {
-  return new Promise((resolve, reject) => {
-    sign(hash, message, key, (error, signature) => (error ? reject(error) : resolve(signature)));
+function signPss(key: KeyObject, message: Uint8Array): Promise<Buffer> {
+  return promisify(sign)('sha256', message, {
+    key,
+    padding: constants.RSA_PKCS1_PSS_PADDING,
+    saltLength: 32,
   });
 }

@@ -48,6 +48,27 @@ export function uint(value: number, length: number): Buffer {
   return bytes;
 }
 
+/** A byte, or a run of them. */
+export type Part = number | Uint8Array;
+
+export function sizeOf(parts: Part[]): number {
+  return parts.reduce<number>((size, part) => size + (typeof part === 'number' ? 1 : part.length), 0);
+}
+
+/** In one allocation: a signature has some twenty fields, too many to give each a Buffer. */
+export function join(parts: Part[]): Buffer {
+  const bytes = Buffer.allocUnsafe(sizeOf(parts));
+  let at = 0;
+  for (const part of parts) {
+    if (typeof part === 'number') bytes[at++] = part;
+    else {
+      bytes.set(part, at);
+      at += part.length;
+    }
+  }
+  return bytes;
+}
+
 export function bitLength(value: Uint8Array): number {
   const digits = stripLeadingZeros(value);
   return digits.length === 0 ? 0 : digits.length * 8 - (Math.clz32(digits.readUInt8(0)) - 24);
@@ -55,7 +76,8 @@ export function bitLength(value: Uint8Array): number {
 
 /** Minimal, with an exact bit count: Sequoia refuses anything else. */
 export function mpi(value: Uint8Array): Buffer {
-  return Buffer.concat([uint(bitLength(value), 2), stripLeadingZeros(value)]);
+  const bits = bitLength(value);
+  return join([bits >> 8, bits & 0xff, stripLeadingZeros(value)]);
 }
 
 /** Restores the zero bytes that an MPI drops. A value that is too long stays so. */

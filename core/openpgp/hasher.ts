@@ -1,8 +1,8 @@
-import { createHash, type Hash } from 'node:crypto';
 import { asBuffer } from '../bytes.ts';
 import type { HashName } from '../keys/signer.ts';
 import { type Canonicalizer, ClearText, CrlfText, TextRules, textPieces } from './canonical-text.ts';
 import { SIGNATURE } from './constants.ts';
+import { RunningHash } from './running-hash.ts';
 
 export interface DocumentOptions {
   mode: 'detached' | 'cleartext' | 'inline';
@@ -15,8 +15,8 @@ export interface DocumentOptions {
 export class DocumentHasher {
   readonly hash: HashName;
   readonly signatureType: number;
-  readonly #signed: Hash;
-  readonly #given: Hash;
+  readonly #signed: RunningHash;
+  readonly #given: RunningHash;
   readonly #text: { rules: TextRules; canonical: Canonicalizer } | undefined;
 
   constructor({ mode, hash, text }: DocumentOptions) {
@@ -28,16 +28,17 @@ export class DocumentHasher {
     }
     this.hash = hash;
     this.signatureType = this.#text ? SIGNATURE.text : SIGNATURE.binary;
-    this.#signed = createHash(hash);
-    this.#given = hash === 'sha256' && !this.#text ? this.#signed : createHash('sha256');
+    this.#signed = new RunningHash(hash);
+    this.#given = hash === 'sha256' && !this.#text ? this.#signed : new RunningHash('sha256');
   }
 
-  /** Throws `unsignable_data` for text that verifiers would disagree about. */
+  /** Throws `unsignable_data` for text that verifiers would disagree about. A short chunk must not be changed afterwards. */
   update(chunk: Uint8Array): void {
     if (this.#text) {
       const { rules, canonical } = this.#text;
       rules.check(asBuffer(chunk));
-      for (const piece of textPieces(asBuffer(chunk))) this.#signed.update(canonical.push(piece), 'latin1');
+      for (const piece of textPieces(asBuffer(chunk)))
+        this.#signed.update(Buffer.from(canonical.push(piece), 'latin1'));
     } else {
       this.#signed.update(chunk);
     }
@@ -46,13 +47,15 @@ export class DocumentHasher {
 
   /** The SHA-256 of the data as it was given. */
   dataSha256(): Buffer {
-    return this.#given.copy().digest();
+    return this.#given.digest();
   }
 
-  /** A copy of the hash of what is signed, for one signature to finish. */
-  fork(): Hash {
-    const state = this.#signed.copy();
-    this.#text?.rules.checkEnd();
-    return this.#text ? state.update(this.#text.canonical.ending(), 'latin1') : state;
+  /** The digest for one signature. The hasher stays as it is. */
+  digestWith(trailer: Buffer): Buffer {
+    if (!this.#text) return this.#signed.digest(trailer);
+    this.#text.rules.checkEnd();
+    return this.#signed.digest(
+      Buffer.concat([Buffer.from(this.#text.canonical.ending(), 'latin1'), trailer]),
+    );
   }
 }

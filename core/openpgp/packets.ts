@@ -1,6 +1,6 @@
 import { type ErrorCode, SealwaxError } from '../errors.ts';
 import { TAG } from './constants.ts';
-import { FieldReader, uint } from './fields.ts';
+import { FieldReader, join, uint } from './fields.ts';
 
 export interface Packet {
   tag: number;
@@ -64,11 +64,7 @@ export function writeLength(length: number): Buffer {
 /** With the legacy header, as in the EdDSA draft and GnuPG: every rpm reads it. Tags are below 16. */
 export function createPacket(tag: number, body: Buffer): Packet {
   const lengthType = body.length < 0x100 ? 0 : body.length < 0x10000 ? 1 : 2;
-  const bytes = Buffer.concat([
-    uint(0x80 | (tag << 2) | lengthType, 1),
-    uint(body.length, 1 << lengthType),
-    body,
-  ]);
+  const bytes = join([0x80 | (tag << 2) | lengthType, uint(body.length, 1 << lengthType), body]);
   return { tag, body, bytes };
 }
 

@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { sha256 } from '../bytes.ts';
 import { SealwaxError } from '../errors.ts';
 import type { AsymmetricSigner } from '../keys/signer.ts';
 import { quote } from '../text.ts';
@@ -44,7 +44,7 @@ function signComponent(
   return writeSignature(signer, {
     type,
     hash: 'sha256',
-    state: createHash('sha256').update(Buffer.concat(signedParts(certificate, component))),
+    digestWith: (trailer) => sha256(Buffer.concat([...signedParts(certificate, component), trailer])),
     hashed: [...timeAndIssuer(time, fingerprint), ...subpackets],
     keyId: fingerprint.subarray(-8),
   });

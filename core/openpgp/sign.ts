@@ -18,17 +18,16 @@ export interface SignOpenPgpOptions extends Partial<DocumentOptions> {
 }
 
 /** The signature packet. The hasher can be used again, with this key or another. */
-export async function signDocument(hasher: DocumentHasher, key: SigningKey, time: Date): Promise<Buffer> {
+export function signDocument(hasher: DocumentHasher, key: SigningKey, time: Date): Promise<Buffer> {
   // Every verifier refuses a signature that is older than its key.
   const created = Math.max(toSeconds(time), toSeconds(key.createdAt));
-  const { bytes } = await writeSignature(key.signer, {
+  return writeSignature(key.signer, {
     type: hasher.signatureType,
     hash: hasher.hash,
-    state: hasher.fork(),
+    digestWith: (trailer) => hasher.digestWith(trailer),
     hashed: timeAndIssuer(created, key.fingerprint),
     keyId: key.fingerprint.subarray(-8),
-  });
-  return bytes;
+  }).then(({ bytes }) => bytes);
 }
 
 /** Signs data held in memory. By default the signature is detached, armored, binary and over SHA-256. */

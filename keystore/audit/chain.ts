@@ -1,3 +1,4 @@
+import { CompiledQuery } from 'kysely';
 import type { Engine } from '../../migrations/index.ts';
 import type { Queries } from '../database/database.ts';
 import type { AuditRow, HeadRow } from '../database/schema.ts';
@@ -29,8 +30,9 @@ type ChainHead = Pick<HeadRow, 'revision' | 'auditSeq' | 'auditMac'>;
 
 export const START_OF_CHAIN: Link = { seq: 0, mac: '' };
 
-// Both engines limit the parameters of one statement.
-const ROWS_PER_INSERT = 250;
+// A few fixed sizes, so that each statement is built once: building one costs more than running it.
+const ROWS_PER_INSERT = [64, 16, 4, 1];
+const inserts = new Map<string, string>();
 
 /** Every write starts here, which puts the writes of all processes in one order. */
 export function lockHead(tx: Queries, engine: Engine): Promise<ChainHead> {
@@ -71,6 +73,7 @@ export function archiveMark(
 
 export async function appendEntries(
   tx: Queries,
+  engine: Engine,
   seal: Seal,
   head: ChainHead,
   events: AuditEvent[],
@@ -96,11 +99,20 @@ export async function appendEntries(
     row.mac = auditMac;
     return row;
   });
-  for (let start = 0; start < rows.length; start += ROWS_PER_INSERT) {
-    await tx
-      .insertInto('audit')
-      .values(rows.slice(start, start + ROWS_PER_INSERT))
-      .execute();
-  }
+  await insertRows(tx, engine, rows);
   await tx.updateTable('store').set({ auditSeq, auditMac }).execute();
+}
+
+async function insertRows(tx: Queries, engine: Engine, rows: AuditRow[]): Promise<void> {
+  for (const size of ROWS_PER_INSERT) {
+    while (rows.length >= size) {
+      const group = rows.splice(0, size);
+      const statement = inserts.get(engine + size) ?? tx.insertInto('audit').values(group).compile().sql;
+      inserts.set(engine + size, statement);
+      // The statement's columns are in the order of a row's members.
+      const parameters: unknown[] = [];
+      for (const row of group) parameters.push(...Object.values(row));
+      await tx.executeQuery(CompiledQuery.raw(statement, parameters));
+    }
+  }
 }

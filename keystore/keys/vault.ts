@@ -1,17 +1,14 @@
 import { createPrivateKey, createSecretKey, type JsonWebKey, type KeyObject } from 'node:crypto';
+import { availableParallelism } from 'node:os';
 import { LRUCache } from 'lru-cache';
 import { generateKey, type KeyType, typeOf } from '../../core/keys/generate.ts';
-import {
-  type AsymmetricSigner,
-  createHmacSigner,
-  createSigner,
-  publicKeyOf,
-  type Signer,
-} from '../../core/keys/index.ts';
+import { type AsymmetricSigner, createHmacSigner, publicKeyOf, type Signer } from '../../core/keys/index.ts';
+import { signerThrough } from '../../core/keys/signer.ts';
+import { Turns } from '../../core/turns.ts';
 import type { KeyRow, KeyVersionRow } from '../database/schema.ts';
 import type { Seal } from '../seal.ts';
 import { type StoredKey, versionOf } from './records.ts';
-import { RsaThreads } from './rsa-threads.ts';
+import { SigningThreads } from './signing-threads.ts';
 
 /** What a seal is bound to: whoever edits one of these in the database only breaks the key. */
 type Binding = Pick<KeyRow, 'id' | 'name' | 'use' | 'exportable'>;
@@ -27,26 +24,20 @@ const CACHED_SIGNERS = 5000;
 /** Makes, seals and unseals private keys. Outside `keystore/`, only signers are seen. */
 export class Vault {
   readonly #seal: Seal;
-  readonly #rsa = new RsaThreads();
+  readonly #rsa = new SigningThreads({ threads: availableParallelism(), groupSize: [1, 4], inPlace: 0 });
+  // One thread signs faster than the event loop can serve.
+  readonly #ed25519 = new SigningThreads({ threads: 1, groupSize: [16, 64], inPlace: 8 });
   // A version's key never changes, so these outlive the views.
   readonly #signers = new LRUCache<string, Signer>({ max: CACHED_SIGNERS });
-  readonly #lanes: Promise<unknown>[] = [Promise.resolve(), Promise.resolve()];
+  // Two RSA keys at a time leave half of Node's thread pool to everything else.
+  readonly #generating = new Turns(2);
 
   constructor(seal: Seal) {
     this.#seal = seal;
   }
 
-  /** At most two RSA keys at a time, which leaves half of Node's thread pool to everything else. */
   generate(type: KeyType): Promise<KeyObject> {
-    if (!type.startsWith('rsa')) return generateKey(type);
-    const key = Promise.resolve(this.#lanes.shift()).then(() => generateKey(type));
-    this.#lanes.push(
-      key.then(
-        () => {},
-        () => {},
-      ),
-    );
-    return key;
+    return type.startsWith('rsa') ? this.#generating.take(() => generateKey(type)) : generateKey(type);
   }
 
   signer(key: StoredKey, version: number = key.version): Signer {
@@ -61,7 +52,8 @@ export class Vault {
   }
 
   signerFor(privateKey: KeyObject): AsymmetricSigner {
-    return createSigner(privateKey, (key, digestInfo) => this.#rsa.run(key, digestInfo));
+    const threads = privateKey.asymmetricKeyType === 'rsa' ? this.#rsa : this.#ed25519;
+    return signerThrough(privateKey, (key, input) => threads.run(key, input));
   }
 
   // Sealed as JWK, which loads some thirty times faster than PKCS#8.
@@ -119,8 +111,8 @@ export class Vault {
     if (key.use === 'openpgp') this.unsealKeyring(key);
   }
 
-  close(): Promise<void> {
-    return this.#rsa.close();
+  async close(): Promise<void> {
+    await Promise.all([this.#rsa.close(), this.#ed25519.close()]);
   }
 }
 

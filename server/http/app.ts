@@ -5,11 +5,14 @@ import type { Dispatcher } from './dispatch.ts';
 import { Reply } from './reply.ts';
 import { api, open, type Route } from './route.ts';
 
-const PREFLIGHT = new Reply(204, {
-  'access-control-allow-methods': 'GET, HEAD',
-  'access-control-allow-headers': '*',
-  'access-control-max-age': 86400,
-});
+const PREFLIGHT = new Reply(
+  204,
+  Object.entries({
+    'access-control-allow-methods': 'GET, HEAD',
+    'access-control-allow-headers': '*',
+    'access-control-max-age': '86400',
+  }).flat(),
+);
 
 /** Routes are tried in order, so the busiest go first. */
 export function createApp(routes: Route[], dispatcher: Dispatcher): Express {

@@ -1,4 +1,5 @@
 import type { IncomingMessage } from 'node:http';
+import { MessageChannel } from 'node:worker_threads';
 import { SealwaxError } from '../../core/errors.ts';
 import { formatDuration } from '../../core/time.ts';
 import type { Config } from '../config.ts';
@@ -115,6 +116,20 @@ function tooLarge(limitName: 'maxBody' | 'maxStream', limit: number): SealwaxErr
     'too_large',
     `the body is over ${limit} bytes (${limitName === 'maxBody' ? '--max-body' : '--max-stream'})`,
   );
+}
+
+const WORTH_RECYCLING = 16 * 1024;
+const { port1: nowhere } = new MessageChannel();
+nowhere.close();
+
+/**
+ * Frees a large chunk that nothing will read again, by transferring it to a closed port. Left to the
+ * garbage collector, such chunks pile up by the thousand, and faulting in new pages halves the speed.
+ */
+export function recycle(chunk: Buffer): void {
+  const { buffer, length } = chunk;
+  if (length >= WORTH_RECYCLING && length === buffer.byteLength)
+    nowhere.postMessage(null, [buffer as ArrayBuffer]);
 }
 
 const LINGER_MS = 5000;

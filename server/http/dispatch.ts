@@ -10,8 +10,8 @@ import type { Services } from '../services.ts';
 import { discardRest, RequestBody } from './body.ts';
 import { parseJson } from './json.ts';
 import { RateLimit } from './limits.ts';
-import { type Headers, NO_CONTENT, Reply, send } from './reply.ts';
-import type { ApiRoute, Call, OpenCall, Route } from './route.ts';
+import { NO_CONTENT, Reply, send } from './reply.ts';
+import type { ApiRoute, Call, OpenRoute, Route } from './route.ts';
 
 const NO_OPTIONS = z.strictObject({});
 
@@ -62,7 +62,7 @@ export class Dispatcher {
       const result =
         route.audience === 'api'
           ? await this.#callApi(route, request, trace)
-          : await route.handle(this.#openCall(route, request, trace));
+          : await this.#callOpen(route, request, trace);
       reply =
         result instanceof Reply
           ? result
@@ -87,13 +87,20 @@ export class Dispatcher {
     this.#report(route, reply.status, trace, performance.now() - started);
   }
 
-  #openCall(route: Route, request: Request, { requestId }: Trace): OpenCall<unknown> {
-    if (route.audience !== 'api') this.#limitStrangers(request);
+  /** One shape for every route, which keeps the property reads on the hot path quick. */
+  #call<Who extends Caller | undefined>(
+    route: Route,
+    request: Request,
+    requestId: string,
+    caller: Who,
+  ): Omit<Call, 'caller'> & { caller: Who } {
     const search = request.url.indexOf('?');
     const schema = route.query ?? (route.audience === 'api' && search !== -1 ? NO_OPTIONS : undefined);
-    const { config, store, resolver, workload, metrics, log } = this.#services;
     const query =
       schema && validate(schema, search === -1 ? {} : parseQuery(request.url.slice(search + 1)), 'query');
+    const { config, store, resolver, workload, metrics, log } = this.#services;
+    const body = new RequestBody(request, config);
+    const param = (name: string): string => paramOf(request, name);
     return {
       config,
       store,
@@ -103,9 +110,17 @@ export class Dispatcher {
       log,
       request,
       requestId,
+      param,
       query,
-      param: (name) => paramOf(request, name),
+      caller,
+      body,
+      json: undefined,
     };
+  }
+
+  #callOpen(route: OpenRoute, request: Request, { requestId }: Trace): Promise<unknown> {
+    this.#limitStrangers(request);
+    return route.handle(this.#call(route, request, requestId, undefined));
   }
 
   #limitStrangers(request: Request): void {
@@ -135,17 +150,7 @@ export class Dispatcher {
       }
       const [usual] = route.needs;
       if (usual && !route.needs.some((action) => allows(token, action, key))) authorise(token, usual, key);
-      return await workload.admit(async () => {
-        const body = new RequestBody(request, config);
-        const call: Call = Object.assign(this.#openCall(route, request, trace), {
-          caller,
-          body,
-          json: undefined,
-        });
-        if (route.json)
-          call.json = validate(route.json, parseJson(await body.whole(), config.maxNesting), 'body');
-        return route.handle(call);
-      });
+      return await workload.admit(() => handle(route, this.#call(route, request, trace.requestId, caller)));
     } catch (error) {
       // A flood is recorded once a second, or the limit would only move the load to the log.
       if (error instanceof SealwaxError && isRecorded(route, error) && admission !== 'refused-again') {
@@ -178,6 +183,18 @@ export class Dispatcher {
   }
 }
 
+function handle(route: ApiRoute, call: Call): Promise<unknown> {
+  const { json: schema, turns } = route;
+  if (!schema) return route.handle(call);
+  return call.body.whole().then((bytes) => {
+    const run = (): Promise<unknown> => {
+      call.json = validate(schema, parseJson(bytes, call.config.maxNesting), 'body');
+      return route.handle(call);
+    };
+    return turns ? turns.take(run) : run();
+  });
+}
+
 function paramOf(request: Request, name: string): string {
   const value = String(request.params[name]);
   if (/\p{Cc}/u.test(value))
@@ -190,9 +207,9 @@ function isRecorded(route: ApiRoute, { status }: SealwaxError): boolean {
 }
 
 function problemReply(error: SealwaxError): Reply {
-  const headers: Headers = { 'content-type': 'application/problem+json' };
-  if (error.status === 401) headers['www-authenticate'] = 'Bearer';
-  if (error.status === 405) headers.allow = String(error.extensions.allow);
-  if (error.status === 429 || error.status === 503) headers['retry-after'] = 1;
-  return Reply.json(problemOf(error), error.status, headers);
+  const headers = ['content-type', 'application/problem+json'];
+  if (error.status === 401) headers.push('www-authenticate', 'Bearer');
+  if (error.status === 405) headers.push('allow', String(error.extensions.allow));
+  if (error.status === 429 || error.status === 503) headers.push('retry-after', '1');
+  return new Reply(error.status, headers, JSON.stringify(problemOf(error)));
 }

@@ -1,7 +1,8 @@
 import type { ServerResponse } from 'node:http';
 import { pipeline } from 'node:stream/promises';
 
-export type Headers = Record<string, string | number>;
+/** Name, value, name, value: the form that Node writes fastest. */
+export type Headers = string[];
 export type Content = string | Buffer | AsyncIterable<Uint8Array | string>;
 
 /** What a route returns when plain JSON with status 200 will not do. */
@@ -10,18 +11,20 @@ export class Reply {
   readonly headers: Headers;
   readonly content: Content | undefined;
 
-  constructor(status: number, headers: Headers = {}, content?: Content) {
+  constructor(status: number, headers: Headers = [], content?: Content) {
     this.status = status;
-    this.headers = isWhole(content) ? { ...headers, 'content-length': Buffer.byteLength(content) } : headers;
+    this.headers = isWhole(content)
+      ? [...headers, 'content-length', String(Buffer.byteLength(content))]
+      : headers;
     this.content = content;
   }
 
-  static of(contentType: string, content: Content, headers?: Headers): Reply {
-    return new Reply(200, { 'content-type': contentType, ...headers }, content);
+  static of(contentType: string, content: Content, headers: Headers = []): Reply {
+    return new Reply(200, ['content-type', contentType, ...headers], content);
   }
 
-  static json(value: unknown, status = 200, headers?: Headers): Reply {
-    return new Reply(status, { 'content-type': 'application/json', ...headers }, JSON.stringify(value));
+  static json(value: unknown, status = 200, headers: Headers = []): Reply {
+    return new Reply(status, ['content-type', 'application/json', ...headers], JSON.stringify(value));
   }
 }
 
@@ -31,14 +34,13 @@ export function isWhole(content: Content | undefined): content is string | Buffe
   return typeof content === 'string' || Buffer.isBuffer(content);
 }
 
-/** `extra` is more headers: name, value, name, value. A stream that fails cuts the connection. */
+/** A stream that fails cuts the connection. */
 export function send(
   response: ServerResponse,
   { status, headers, content }: Reply,
-  extra: (string | number)[],
+  extra: Headers,
 ): Promise<void> | undefined {
-  for (const name in headers) extra.push(name, headers[name] ?? '');
-  response.writeHead(status, extra);
+  response.writeHead(status, extra.concat(headers));
   if (content !== undefined && !isWhole(content)) return pipeline(content, response);
   response.end(content);
   return undefined;

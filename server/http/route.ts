@@ -1,6 +1,7 @@
 import type { Request } from 'express';
 import type { z } from 'zod';
 import type { Action } from '../../core/api/tokens.ts';
+import type { Turns } from '../../core/turns.ts';
 import type { Caller } from '../access.ts';
 import type { Services } from '../services.ts';
 import type { RequestBody } from './body.ts';
@@ -43,6 +44,8 @@ export interface ApiRoute<Query = unknown, Json = unknown> extends Described<Que
   /** A route that signs or changes records all its refusals; another, only those for lack of rights. */
   writes?: boolean;
   json?: z.ZodType<Json>;
+  /** For a route whose requests are large: they wait for a turn before their JSON is parsed. */
+  turns?: Turns;
   /** What a body that is not JSON holds. */
   raw?: string;
   /** Returns a Reply, or a value to send as JSON. */

@@ -38,9 +38,15 @@ export async function publish(
   const id = `${variant} ${request.headers.host} ${request.url}`;
   let cached = cache.get(id);
   if (!cached || cached.validUntil <= store.clock().getTime()) {
-    const { contentType, content, headers, validUntil = Number.POSITIVE_INFINITY } = await write(view);
+    const { contentType, content, headers = [], validUntil = Number.POSITIVE_INFINITY } = await write(view);
     const etag = `"${sha256(content).toString('base64url', 0, 18)}"`;
-    const caching = { etag, 'cache-control': `public, max-age=${config.publishMaxAge / 1000}`, ...headers };
+    const caching = [
+      'etag',
+      etag,
+      'cache-control',
+      `public, max-age=${config.publishMaxAge / 1000}`,
+      ...headers,
+    ];
     cached = {
       etag,
       validUntil,

@@ -59,9 +59,10 @@ export const keyRoutes: Route[] = [
         action,
         detail: { use, type, fingerprint, exportable, guard },
       });
-      return Reply.json(keyInfo(key, store.clock()), 201, {
-        location: `/v1/keys/${encodeURIComponent(key.name)}`,
-      });
+      return Reply.json(keyInfo(key, store.clock()), 201, [
+        'location',
+        `/v1/keys/${encodeURIComponent(key.name)}`,
+      ]);
     },
   }),
 

@@ -9,7 +9,7 @@ import type { Store } from '../../keystore/store.ts';
 import { Reply } from '../http/reply.ts';
 import { api, open, type Route } from '../http/route.ts';
 
-const ALIVE = Reply.json({ status: 'ok' }, 200, { 'cache-control': 'no-store' });
+const ALIVE = Reply.json({ status: 'ok' }, 200, ['cache-control', 'no-store']);
 
 // Probes that overlap share one write.
 const probes = new WeakMap<Store, Promise<void>>();
@@ -53,9 +53,10 @@ export const operationRoutes: Route[] = [
         await makePrivateDir(backupDir);
         await writeBackup(store.database, path);
         const file = await openFile(path);
-        return Reply.of('application/vnd.sqlite3', file.createReadStream(), {
-          'content-length': (await file.stat()).size,
-        });
+        return Reply.of('application/vnd.sqlite3', file.createReadStream(), [
+          'content-length',
+          String((await file.stat()).size),
+        ]);
       } catch (cause) {
         throw new SealwaxError('store_unavailable', `the backup could not be written: ${messageOf(cause)}`, {
           cause,

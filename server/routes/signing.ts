@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { MAX_BATCH_ITEMS, type SigningKind } from '../../core/api/signing.ts';
 import { SealwaxError } from '../../core/errors.ts';
+import { Turns } from '../../core/turns.ts';
 import { offerIn } from '../guards/release.ts';
 import { Reply } from '../http/reply.ts';
 import { api, type Call, type Route } from '../http/route.ts';
@@ -19,10 +20,10 @@ async function signBody(call: Call, kind: SigningKind, given: object): Promise<R
     body,
     offer: offerIn(request),
   });
-  const headers = { 'sealwax-key-version': version };
+  const headers = ['sealwax-key-version', String(version)];
   return 'json' in signed
     ? Reply.json(signed.json, 200, headers)
-    : Reply.of(signed.contentType, signed.content, { ...headers, ...signed.headers });
+    : Reply.of(signed.contentType, signed.content, headers.concat(signed.headers ?? []));
 }
 
 const signs = { method: 'post' as const, needs: ['sign' as const], writes: true };
@@ -45,6 +46,8 @@ export const signingRoutes: Route[] = [
     path: '/v1/sign/batch',
     summary: `Make up to ${MAX_BATCH_ITEMS} signatures, each authorised, audited and failing on its own`,
     action: 'sign.batch',
+    // Enough to keep the threads busy. More would only hold memory, and single requests up.
+    turns: new Turns(2),
     // Items are checked one by one, so that a bad one fails alone.
     json: z.strictObject({ items: z.array(z.unknown().meta(z.toJSONSchema(batchItem, { io: 'input' }))) }),
     async handle(call) {

@@ -26,7 +26,7 @@ const query = z.object({
 });
 
 function written(descriptor: Descriptor, syntax: Syntax, jsonType = 'application/jrd+json'): Document {
-  const headers = { vary: 'Accept' };
+  const headers = ['vary', 'Accept'];
   return syntax === 'jrd'
     ? { contentType: jsonType, content: writeJrd(descriptor), headers }
     : { contentType: 'application/xrd+xml; charset=utf-8', content: writeXrd(descriptor), headers };
@@ -118,7 +118,7 @@ export const webfingerRoutes: Route[] = [
     return {
       contentType: 'text/html; charset=utf-8',
       content: writeHcard(identity, identity.profile),
-      headers: { 'content-security-policy': "default-src 'none'; img-src *" },
+      headers: ['content-security-policy', "default-src 'none'; img-src *"],
     };
   }),
 ];

@@ -8,6 +8,7 @@ import {
   frameInline,
   signDocument,
 } from '../../core/openpgp/index.ts';
+import { recycle } from '../http/body.ts';
 import { flag } from '../schemas.ts';
 import { asymmetric, type Format, type Signed } from './format.ts';
 import { Spool } from './spool.ts';
@@ -32,6 +33,7 @@ export const openpgp: Format<z.output<typeof options>> = {
     try {
       await body.stream((chunk) => {
         hasher.update(chunk);
+        if (!spool) recycle(chunk);
         return spool?.write(chunk);
       });
     } catch (error) {
@@ -62,10 +64,8 @@ export const openpgp: Format<z.output<typeof options>> = {
           createdAt: new Date(createdAt),
         };
         const { contentType, content } = await frame(await signDocument(hasher, signingKey, now));
-        const headers = {
-          'sealwax-fingerprint': fingerprint ?? '',
-          'sealwax-signed-at': Math.floor(Math.max(now.getTime(), createdAt) / 1000),
-        };
+        const signedAt = Math.floor(Math.max(now.getTime(), createdAt) / 1000);
+        const headers = ['sealwax-fingerprint', fingerprint ?? '', 'sealwax-signed-at', String(signedAt)];
         return { contentType, content, binary: !armor, headers };
       },
     };

@@ -44,7 +44,7 @@ describe('appendix A of draft-koch-eddsa-for-openpgp-01', () => {
       {
         type: 0,
         hash: 'sha256',
-        state: createHash('sha256').update('OpenPGP'),
+        digestWith: (trailer) => createHash('sha256').update('OpenPGP').update(trailer).digest(),
         hashed: [{ type: SUBPACKET.creationTime, body: uint(toSeconds(signedAt), 4) }],
         keyId: hex(FINGERPRINT).subarray(-8),
       },

@@ -132,7 +132,7 @@ describe('a verdict', () => {
     const { bytes } = await writeSignature(key.signer, {
       type,
       hash: 'sha256',
-      state: createHash('sha256').update(DATA),
+      digestWith: (trailer) => createHash('sha256').update(DATA).update(trailer).digest(),
       hashed: [...timeAndIssuer(day(1) / 1000, key.fingerprint), ...subpackets],
       keyId: key.fingerprint.subarray(-8),
     });
