@@ -1,5 +1,6 @@
 import type { CreateKeyRequest, SealwaxClient, SetIdentityRequest } from '../client/index.ts';
 import { hasCode, SealwaxError } from '../core/errors.ts';
+import { parseJsonText } from '../core/json.ts';
 import { publicKeyOf, readPrivateKey, readPublicKey } from '../core/keys/index.ts';
 import { isSameKey } from '../core/keys/public-key.ts';
 import { describeCertificate, looksLikeOpenPgp, readSecretKey } from '../core/openpgp/index.ts';
@@ -42,19 +43,15 @@ function invalid(detail: string): SealwaxError {
 }
 
 function parseAccount(line: string): Account {
-  let account: Partial<Account> | null;
-  try {
-    account = JSON.parse(line);
-  } catch {
-    throw invalid('not valid JSON');
-  }
+  if (line.includes('\uFFFD')) throw invalid('it is not UTF-8 or UTF-16');
+  const account = parseJsonText(line, 'it');
   // A database export writes null for a column with no value.
   const members = Object.fromEntries(Object.entries(account ?? {}).filter(([, value]) => value !== null));
   if (typeof members.name !== 'string' || typeof members.import !== 'string')
     throw invalid('a line needs "name" and "import", the text of the private key');
   if (members.subject !== undefined && typeof members.subject !== 'string')
     throw invalid('subject: expected a URI');
-  return members as Account;
+  return members as unknown as Account;
 }
 
 async function importKey(client: SealwaxClient, request: CreateKeyRequest): Promise<boolean> {

@@ -1,4 +1,5 @@
-import type { CallOptions, SealwaxClient } from '../client/index.ts';
+import type { ApprovalRequest, CallOptions, SealwaxClient } from '../client/index.ts';
+import { SealwaxError } from '../core/errors.ts';
 import { say } from './output.ts';
 
 export interface WaitFlags {
@@ -14,7 +15,7 @@ export function whenApproved<T>(
   request: (call: CallOptions) => Promise<T>,
   tell = say,
 ): Promise<T> {
-  if (!wait) return request({ approval });
+  if (!wait) return request({ approval }).catch((error) => Promise.reject(inCommandTerms(error)));
   return client.approvals.waitFor(request, {
     approval,
     onWaiting({ id, expiresAt }) {
@@ -22,4 +23,13 @@ export function whenApproved<T>(
       tell(`Approvers run: sealwax approval approve ${id} --key-file FILE`);
     },
   });
+}
+
+function inCommandTerms(error: unknown): unknown {
+  if (!(error instanceof SealwaxError) || error.code !== 'approval_required') return error;
+  const { id } = error.extensions.approval as ApprovalRequest;
+  return new SealwaxError(
+    error.code,
+    `the key is guarded; once approval ${id} is given, run this again with --approval ${id}`,
+  );
 }

@@ -1,6 +1,7 @@
 import { createReadStream } from 'node:fs';
 import { stat } from 'node:fs/promises';
-import { messageOf, SealwaxError } from '../core/errors.ts';
+import { SealwaxError } from '../core/errors.ts';
+import { jsonText, parseJsonText } from '../core/json.ts';
 import { decodeText, detectEncoding } from '../core/text.ts';
 
 const MAX_READ_WHOLE = 256 * 2 ** 20;
@@ -29,16 +30,7 @@ export async function readText(file = '-'): Promise<string> {
 }
 
 export async function readJson(file = '-'): Promise<unknown> {
-  const text = await readText(file);
-  try {
-    return JSON.parse(text);
-  } catch (error) {
-    // Only the position: the parser's message quotes the text, which may hold a preimage.
-    throw new SealwaxError(
-      'invalid_request',
-      `${nameOf(file)} is not valid JSON ${/at position \d+/.exec(messageOf(error))?.[0] ?? ''}`.trim(),
-    );
-  }
+  return parseJsonText(jsonText(await readBytes(file), nameOf(file)), nameOf(file));
 }
 
 /** Every OpenPGP packet starts with a byte whose top bit is set. So does a byte-order mark. */

@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer';
 import { asBuffer } from './bytes.ts';
 
 /**
@@ -8,6 +9,11 @@ import { asBuffer } from './bytes.ts';
 export function decodeText(input: string | Uint8Array): string {
   const text = typeof input === 'string' ? input : decodeBytes(asBuffer(input));
   return text.replace(/^\uFEFF+/, '');
+}
+
+/** Whether `decodeText` loses nothing. A legacy code page, or binary, cannot be guessed. */
+export function isUnicode(bytes: Uint8Array): boolean {
+  return detectEncoding(bytes) !== 'utf-8' || isUtf8(bytes);
 }
 
 /** The encoding of a text that starts with these bytes. */

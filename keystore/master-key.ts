@@ -2,7 +2,7 @@ import { createSecretKey, type KeyObject, randomBytes, scryptSync } from 'node:c
 import { readFile } from 'node:fs/promises';
 import { decodeBase64, decodeHex } from '../core/bytes.ts';
 import { hasCode, messageOf, SealwaxError } from '../core/errors.ts';
-import { decodeText } from '../core/text.ts';
+import { decodeText, isUnicode } from '../core/text.ts';
 import { writeSecretFile } from '../host/files.ts';
 import { decrypt, encrypt } from './seal.ts';
 
@@ -35,6 +35,8 @@ export async function readMasterKey(source: MasterKeySource): Promise<MasterKey>
   });
   const text = decodeText(content);
   if (source.kind === 'passphrase') {
+    if (!isUnicode(content))
+      throw new SealwaxError('wrong_master_key', `${source.path} is not text in UTF-8 or UTF-16`);
     return { ...source, secret: Buffer.from(text.replace(/[\r\n]+$/, '').normalize('NFC')) };
   }
   const secret = [decodeHex(text), decodeBase64(text), content].find((bytes) => bytes?.length === 32);

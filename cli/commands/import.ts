@@ -53,6 +53,8 @@ With a subject, a line may have "aliases", "links" and "profile".`,
         progress.clear();
         await printResult(counts, flags, summary);
       }
+      if (Object.values(counts).every((count) => count === 0))
+        throw new SealwaxError('invalid_request', 'the input is empty');
       if (counts.failed > 0) process.exitCode = EXIT.failure;
     });
 }

@@ -1,6 +1,5 @@
-import { isUtf8 } from 'node:buffer';
 import { SealwaxError } from '../errors.ts';
-import { decodeText, detectEncoding } from '../text.ts';
+import { decodeText, isUnicode } from '../text.ts';
 import { escapeXml, XML_DECLARATION } from '../xml/escape.ts';
 import { readXml } from '../xml/read.ts';
 import { baseString, type Dialect } from './dialects.ts';
@@ -64,9 +63,8 @@ function withProvenance(envelope: Envelope): string {
     .trim()
     .replace(/^<\?xml\s[^>]*>\s*/, '');
   const end = entry.lastIndexOf('</');
-  const isUnicode = detectEncoding(payload) !== 'utf-8' || isUtf8(payload);
   if (
-    !isUnicode ||
+    !isUnicode(payload) ||
     !/^<\/([^\s:>]+:)?entry\s*>$/.test(entry.slice(end)) ||
     readXml(entry, 'unsignable_data').name !== 'entry'
   ) {

@@ -1,19 +1,13 @@
-import { messageOf, SealwaxError } from '../../core/errors.ts';
-import { decodeText } from '../../core/text.ts';
+import { SealwaxError } from '../../core/errors.ts';
+import { jsonText, parseJsonText } from '../../core/json.ts';
 
-/** Allows a byte-order mark and UTF-16. An empty body reads as `{}`. */
+/** An empty body reads as `{}`. */
 export function parseJson(bytes: Buffer, maxNesting: number): unknown {
-  const text = decodeText(bytes).trim() || '{}';
+  const text = jsonText(bytes, 'the body').trim() || '{}';
   if (nestsDeeperThan(text, maxNesting)) {
     throw new SealwaxError('too_large', `the JSON nests more than ${maxNesting} levels deep (--max-nesting)`);
   }
-  try {
-    return JSON.parse(text);
-  } catch (error) {
-    // The parser's own message quotes the text, which may be a private key.
-    const position = /at position \d+/.exec(messageOf(error))?.[0];
-    throw new SealwaxError('invalid_request', `the body is not valid JSON${position ? ` ${position}` : ''}`);
-  }
+  return parseJsonText(text, 'the body');
 }
 
 function nestsDeeperThan(text: string, limit: number): boolean {

@@ -239,6 +239,13 @@ describe('a guarded key', () => {
     expect(statSync(keyOf('ann')).mode & 0o077).toBe(0);
   });
 
+  it('asks and exits with --no-wait, and comes back with --approval', async () => {
+    const [, id] = /--approval (\w+)/.exec((await daemon.cli(['sign', 'guarded', '--no-wait'])).stderr);
+    for (const name of ['ann', 'ben'])
+      await daemon.cli(['approval', 'approve', id, '--key-file', keyOf(name)]);
+    expect((await daemon.cli(['sign', 'guarded', '--approval', id])).stdout).toContain('BEGIN PGP SIGNATURE');
+  });
+
   it('ends the wait on denial', async () => {
     const { id, done } = await startSigning('x');
     await daemon.cli(['approval', 'deny', id, '--reason', 'wrong build']);

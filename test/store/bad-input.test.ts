@@ -85,6 +85,11 @@ onBothEngines('bad input', (newStore) => {
     expect((await daemon.api('POST', '/v1/keys', { body })).status).toBe(201);
   });
 
+  it('refuses JSON in a legacy code page rather than store it garbled', async () => {
+    const body = Buffer.from('{"name": "latin", "use": "openpgp", "userIds": ["Zoë"]}', 'latin1');
+    expect((await daemon.api('POST', '/v1/keys', { body })).json.detail).toContain('not UTF-8');
+  });
+
   it('never answers 5xx to arbitrary values in any field of any route', async () => {
     const { json: openApi } = await daemon.get('/openapi.json');
     // Discovery is left out: an arbitrary URI must never be looked up.
