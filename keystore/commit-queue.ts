@@ -80,7 +80,7 @@ export class CommitQueue {
 
   /** The gate: with the head locked, nothing can be revoked between the check and the commit. */
   async #write(tx: Queries, group: Commit[]): Promise<Set<Commit>> {
-    const head = await lockHead(tx, this.#database.engine);
+    const head = await lockHead(tx, this.#database.engine, this.#seal);
     const now = this.#clock();
     const stale = await findOutdated(tx, group, head.revision);
     const events: AuditEvent[] = [];

@@ -58,7 +58,7 @@ export async function openStore(location: StoreLocation, options: OpenOptions = 
     const unlocked = await unlock(database, location.masterKey, migrations);
     if (unlocked.schemaVersion < migrations.length)
       await upgrade(database, unlocked, location, migrations, clock());
-    return new Store(database, unlocked.id, new Seal(unlocked.dataKey, unlocked.id), clock);
+    return new Store(database, new Seal(unlocked.dataKey, unlocked.id), clock);
   } catch (error) {
     await database.close();
     throw error;

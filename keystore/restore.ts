@@ -50,7 +50,11 @@ export async function restoreStore(
     const staged = await openStore({ ...target, database, backupDir: scratch });
     try {
       await checkContents(staged, options);
-      await staged.change(SYSTEM, async ({ record }) => record({ action: 'store.restore' }));
+      await staged.write(SYSTEM, async ({ tx, now, record }) => {
+        // A revision that the store has never had, in case a daemon with warm caches was left running.
+        await tx.updateTable('store').set({ revision: now.getTime() }).execute();
+        record({ action: 'store.restore' });
+      });
       return await install(staged, target, options);
     } finally {
       await staged.close();

@@ -35,6 +35,7 @@ export function decrypt(key: KeyObject, sealed: Buffer, context: unknown[]): Buf
 
 /** Everything that is done with a store's data key, each under a subkey of its own. */
 export class Seal {
+  readonly storeId: string;
   readonly #sealing: KeyObject;
   readonly #audit: KeyObject;
   readonly #tokens: KeyObject;
@@ -42,9 +43,19 @@ export class Seal {
   constructor(dataKey: Buffer, storeId: string) {
     const derive = (purpose: string): KeyObject =>
       createSecretKey(Buffer.from(hkdfSync('sha256', dataKey, storeId, `sealwax ${purpose}`, 32)));
+    this.storeId = storeId;
     this.#sealing = derive('sealing');
     this.#audit = derive('audit');
     this.#tokens = derive('tokens');
+  }
+
+  /** If another store were put in place under a running daemon, what that daemon sealed could never be opened. */
+  requireOwn<Head extends { id: string }>(head: Head | undefined): Head {
+    if (head?.id === this.storeId) return head;
+    throw new SealwaxError(
+      'store_damaged',
+      'the database no longer holds the store that this daemon opened; restart it',
+    );
   }
 
   /** `row` holds the facts that the secret is bound to; the first names it in an error. */

@@ -29,8 +29,8 @@ export class Store {
   readonly #views: FreshViews;
   readonly #commits: CommitQueue;
 
-  constructor(database: Database, id: string, seal: Seal, clock: Clock) {
-    this.id = id;
+  constructor(database: Database, seal: Seal, clock: Clock) {
+    this.id = seal.storeId;
     this.database = database;
     this.seal = seal;
     this.clock = clock;
@@ -64,7 +64,7 @@ export class Store {
   /** A write that no cache can contradict. New keys and tokens are such, since misses are not cached. */
   write<T>(actor: Actor, work: (change: Change) => Promise<T>): Promise<T> {
     return this.database.transaction(async (tx) => {
-      const head = await lockHead(tx, this.database.engine);
+      const head = await lockHead(tx, this.database.engine, this.seal);
       if (actor.id !== undefined && !(await liveTokenIds(tx, [actor.id])).has(actor.id)) {
         throw new SealwaxError('unauthenticated', 'the token was revoked');
       }

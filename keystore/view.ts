@@ -1,13 +1,12 @@
 import { hash } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
-import { SealwaxError } from '../core/errors.ts';
 import type { Queries } from './database/database.ts';
 import { findIdentity, hasIdentityOn, type StoredIdentity } from './identities.ts';
 import { findKey, keyNotFound, type StoredKey } from './keys/records.ts';
 import type { Seal } from './seal.ts';
 import { findToken, type Token } from './tokens.ts';
 
-const CACHED_RECORDS = 10_000;
+const CACHED_RECORDS = 2000;
 
 /**
  * Cached reads, none older than `revision`. A view is replaced and never cleared, so a slow read
@@ -17,11 +16,10 @@ export class View {
   readonly revision: number;
   readonly #reader: Queries;
   readonly #seal: Seal;
-  // `maxSize` rather than `max`, which would allocate every slot up front.
-  readonly #records = new LRUCache<string, object | true>({
-    maxSize: CACHED_RECORDS,
-    sizeCalculation: () => 1,
-  });
+  readonly #tokens = new Hits<Token | undefined>();
+  readonly #keys = new Hits<StoredKey>();
+  readonly #identities = new Hits<StoredIdentity | undefined>();
+  readonly #hosts = new Hits<boolean>();
 
   constructor(revision: number, reader: Queries, seal: Seal) {
     this.revision = revision;
@@ -31,39 +29,41 @@ export class View {
 
   token(secret: string): Promise<Token | undefined> {
     // Filed under a hash, so the time that a lookup takes says nothing of any token.
-    return this.#cached(`token ${hash('sha256', secret)}`, () =>
+    return this.#tokens.get(hash('sha256', secret), () =>
       findToken(this.#reader, this.#seal.tokenDigest(secret)),
     );
   }
 
-  async key(name: string): Promise<StoredKey> {
-    const key = await this.#cached(`key ${name}`, () => findKey(this.#reader, name));
-    if (!key) throw keyNotFound(name);
-    return key;
+  key(name: string): Promise<StoredKey> {
+    return this.#keys.get(
+      name,
+      async () => (await findKey(this.#reader, name)) ?? Promise.reject(keyNotFound(name)),
+    );
   }
 
   /** By its subject or an alias. */
   identity(name: string): Promise<StoredIdentity | undefined> {
-    return this.#cached(`identity ${name}`, () => findIdentity(this.#reader, name));
+    return this.#identities.get(name, () => findIdentity(this.#reader, name));
   }
 
-  async hasIdentityOn(host: string): Promise<boolean> {
-    const found = await this.#cached(
-      `host ${host}`,
-      async () => (await hasIdentityOn(this.#reader, host)) || undefined,
+  hasIdentityOn(host: string): Promise<boolean> {
+    return this.#hosts.get(host, () => hasIdentityOn(this.#reader, host));
+  }
+}
+
+/** Keeps what was found, and nothing else. */
+class Hits<T> {
+  // `maxSize` rather than `max`, which would allocate every slot up front.
+  readonly #found = new LRUCache<string, Promise<T>>({ maxSize: CACHED_RECORDS, sizeCalculation: () => 1 });
+
+  get(id: string, load: () => Promise<T>): Promise<T> {
+    return (
+      this.#found.get(id) ??
+      load().then((value) => {
+        if (value) this.#found.set(id, Promise.resolve(value));
+        return value;
+      })
     );
-    return found === true;
-  }
-
-  async #cached<T extends object | true>(
-    id: string,
-    load: () => Promise<T | undefined>,
-  ): Promise<T | undefined> {
-    const cached = this.#records.get(id) as T | undefined;
-    if (cached !== undefined) return cached;
-    const loaded = await load();
-    if (loaded !== undefined) this.#records.set(id, loaded);
-    return loaded;
   }
 }
 
@@ -91,8 +91,9 @@ export class FreshViews {
   }
 
   async #refresh(): Promise<View> {
-    const head = await this.#reader.selectFrom('store').select('revision').executeTakeFirst();
-    if (!head) throw new SealwaxError('store_damaged', 'the store has lost the row that holds its data key');
+    const head = this.#seal.requireOwn(
+      await this.#reader.selectFrom('store').select(['id', 'revision']).executeTakeFirst(),
+    );
     if (this.#current?.revision !== head.revision)
       this.#current = new View(head.revision, this.#reader, this.#seal);
     return this.#current;

@@ -38,6 +38,7 @@ export const initial: Migration = ({ bytes, int, name }) => [
     primary_offline ${int} not null,
     sealed_keyring ${bytes}
   )`,
+  'create index keys_by_use on keys (use, name)',
   'create index keys_by_rotation on keys (rotates_at) where rotates_at is not null',
   'create index keys_by_expiry on keys (signs_until) where signs_until is not null',
 

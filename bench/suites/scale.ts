@@ -29,7 +29,6 @@ async function populate(accounts: number): Promise<string> {
       Object.assign(Object.create(opened.database), {
         transaction: (work: (queries: typeof tx) => unknown) => work(tx),
       }),
-      opened.id,
       opened.seal,
       opened.clock,
     );

@@ -35,10 +35,10 @@ const ROWS_PER_INSERT = [64, 16, 4, 1];
 const inserts = new Map<string, string>();
 
 /** Every write starts here, which puts the writes of all processes in one order. */
-export function lockHead(tx: Queries, engine: Engine): Promise<ChainHead> {
-  const query = tx.selectFrom('store').select(['revision', 'auditSeq', 'auditMac']);
+export async function lockHead(tx: Queries, engine: Engine, seal: Seal): Promise<ChainHead> {
+  const query = tx.selectFrom('store').select(['id', 'revision', 'auditSeq', 'auditMac']);
   // A SQLite write transaction already excludes all others.
-  return (engine === 'postgres' ? query.forUpdate() : query).executeTakeFirstOrThrow();
+  return seal.requireOwn(await (engine === 'postgres' ? query.forUpdate() : query).executeTakeFirst());
 }
 
 export function entryMac(seal: Seal, previousMac: string, row: Omit<AuditRow, 'mac'>): string {

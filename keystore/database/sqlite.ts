@@ -46,6 +46,8 @@ export class SqliteDatabase implements Database {
   readonly #writing: Sqlite.Database;
 
   constructor(writing: Sqlite.Database, reading: Sqlite.Database) {
+    // The operating system caches the file too; the driver's 16 MB for each connection adds little.
+    for (const connection of [writing, reading]) guarded(() => connection.pragma('cache_size = -4000'));
     this.#writing = writing;
     this.#reading = reading;
     this.#writer = queriesOn(writing);

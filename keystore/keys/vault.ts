@@ -19,7 +19,7 @@ export interface Keyring {
   otherSecrets: Buffer;
 }
 
-const CACHED_SIGNERS = 5000;
+const CACHED_SIGNERS = 2000;
 
 /** Makes, seals and unseals private keys. Outside `keystore/`, only signers are seen. */
 export class Vault {

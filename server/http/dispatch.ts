@@ -11,20 +11,15 @@ import { discardRest, RequestBody } from './body.ts';
 import { parseJson } from './json.ts';
 import { RateLimit } from './limits.ts';
 import { NO_CONTENT, Reply, send } from './reply.ts';
+import { Reporter, type Trace } from './report.ts';
 import type { ApiRoute, Call, OpenRoute, Route } from './route.ts';
 
 const NO_OPTIONS = z.strictObject({});
 
-/** What is known of a request so far, for its log line. */
-interface Trace {
-  requestId: string;
-  caller?: Caller;
-  error?: SealwaxError;
-}
-
 /** Takes each request through limits, authentication and validation to its route, and sends the reply. */
 export class Dispatcher {
   readonly #services: Services;
+  readonly #reporter: Reporter;
   readonly #tokenRate: RateLimit;
   readonly #publicRate: RateLimit;
   readonly #idPrefix = randomBytes(6).toString('hex');
@@ -34,6 +29,7 @@ export class Dispatcher {
 
   constructor(services: Services) {
     this.#services = services;
+    this.#reporter = new Reporter(services);
     this.#tokenRate = new RateLimit(services.config.tokenRate);
     this.#publicRate = new RateLimit(services.config.publicRate);
   }
@@ -57,6 +53,7 @@ export class Dispatcher {
           : `${this.#idPrefix}-${++this.#requests}`,
     };
     this.#underWay++;
+    response.on('timeout', closeIfUnread);
     let reply: Reply;
     try {
       const result =
@@ -84,7 +81,7 @@ export class Dispatcher {
       response.destroy();
     }
     this.#underWay--;
-    this.#report(route, reply.status, trace, performance.now() - started);
+    this.#reporter.report(route, reply.status, trace, performance.now() - started);
   }
 
   /** One shape for every route, which keeps the property reads on the hot path quick. */
@@ -159,28 +156,11 @@ export class Dispatcher {
       throw error;
     }
   }
+}
 
-  #report(route: Route, status: number, { requestId, caller, error }: Trace, milliseconds: number): void {
-    const { metrics, log } = this.#services;
-    metrics.latency.observe({ route: route.path }, milliseconds / 1000);
-    const level = status >= 500 ? 'error' : route.audience === 'api' ? 'info' : 'debug';
-    if (!log.isLevelEnabled(level)) return;
-    const cause = error?.code === 'store_unavailable' ? error.message : undefined;
-    const ms = Math.round(milliseconds * 100) / 100;
-    log[level](
-      {
-        requestId,
-        method: route.method,
-        route: route.path,
-        status,
-        ms,
-        actor: caller?.token.name,
-        code: error?.code,
-        cause,
-      },
-      'request',
-    );
-  }
+/** Silence before the reply is ours, as while a long log is verified, and not the client's fault. */
+function closeIfUnread(this: Response): void {
+  if (this.headersSent) this.destroy();
 }
 
 function handle(route: ApiRoute, call: Call): Promise<unknown> {

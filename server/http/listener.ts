@@ -44,7 +44,7 @@ export async function listen(
   server.maxConnections = config.maxConnections;
   server.on('clientError', (error, socket) => refuseUnreadable(error, socket, config));
   // For a client that stops reading its reply. Longer than the other timeouts, which can still answer.
-  server.setTimeout(3 * clientTimeout, (socket) => socket.destroy());
+  server.timeout = 3 * clientTimeout;
   const sockets = new Set<Socket>();
   server.on('connection', (socket: Socket) => sockets.add(socket.on('close', () => sockets.delete(socket))));
 

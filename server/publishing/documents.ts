@@ -19,7 +19,7 @@ interface Cached {
   validUntil: number;
 }
 
-const CACHE_BYTES = 16 * 2 ** 20;
+const CACHE_BYTES = 8 * 2 ** 20;
 const OVERHEAD_BYTES = 1024;
 
 // Each view has its own, so a change in any process retires them all.

@@ -38,13 +38,16 @@ export async function sign(
   const { kind, options } = request;
   const format = FORMATS[kind];
   // Before the body as well as after it, so that a refusal does not wait for a gigabyte.
-  await signingKey(first, request.key, format.use, store.clock());
+  const known = await signingKey(first, request.key, format.use, store.clock());
   const prepared = await format.prepare(request.body, options, config);
   const operation = { action: `sign.${kind}`, options, dataSha256: prepared.dataSha256.toString('hex') };
   try {
     return await decide(first, async (caller) => {
       const now = store.clock();
-      const key = await signingKey(caller, request.key, format.use, now);
+      const key =
+        caller === first
+          ? stillValid(caller, known, now)
+          : await signingKey(caller, request.key, format.use, now);
       const released =
         key.guard === null ? UNGUARDED : await release(services, caller.token, key, operation, request.offer);
       const signed = await prepared.sign(
@@ -61,16 +64,16 @@ export async function sign(
 }
 
 /** The key, if this caller may sign with it, for this use, now. */
-export async function signingKey(
-  { token, view }: Caller,
-  name: string,
-  use: KeyUse,
-  now: Date,
-): Promise<StoredKey> {
-  requireUnexpired(token, now);
-  authorise(token, 'sign', name);
-  const key = await view.key(name);
+export async function signingKey(caller: Caller, name: string, use: KeyUse, now: Date): Promise<StoredKey> {
+  authorise(caller.token, 'sign', name);
+  const key = await caller.view.key(name);
   requireUse(key, use);
+  return stillValid(caller, key, now);
+}
+
+/** On one view of the store, only the passing of time can change a decision. */
+function stillValid({ token }: Caller, key: StoredKey, now: Date): StoredKey {
+  requireUnexpired(token, now);
   requireActive(key, now);
   return key;
 }

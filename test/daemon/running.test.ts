@@ -218,12 +218,13 @@ describe('monitoring', () => {
     );
   });
 
-  it('is not ready once the store under it has another data key', async () => {
+  it('is not ready, and writes nothing, once another store is put under it', async () => {
     const [daemon, other] = [await startDaemon(), await startDaemon()];
     const db = new Sqlite(join(daemon.dir, 'sealwax.db'));
     db.prepare('attach ? as other').run(join(other.dir, 'sealwax.db'));
     db.exec('delete from store; insert into store select * from other.store').close();
     expect((await daemon.get('/readyz')).json).toMatchObject({ status: 503, code: 'store_damaged' });
+    expect(await codeOf(daemon.client.keys.create({ name: 'k', use: 'conditions' }))).toBe('store_damaged');
   });
 
   it('describes every route in OpenAPI, from its schemas', async () => {
