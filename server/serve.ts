@@ -1,7 +1,6 @@
 import cluster from 'node:cluster';
 import { rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { setFlagsFromString } from 'node:v8';
 import { URL_FILE } from '../host/local.ts';
 import type { Config } from './config.ts';
 import { type Addresses, startDaemon } from './daemon.ts';
@@ -11,8 +10,6 @@ import { Supervisor, startWorker } from './workers.ts';
 /** Runs the daemon until SIGTERM or SIGINT, and resolves when it has finished what was under way. */
 export async function serve(config: Config, onReady: (addresses: Addresses) => void): Promise<void> {
   process.umask(0o077);
-  // On a large machine V8 lets the heap quadruple between collections, and each evicted key holds native memory until one.
-  setFlagsFromString('--heap-growing-percent=30');
   // Repeats are ignored: npm and a terminal both pass on the same Ctrl-C.
   const signalled = new Promise((resolve) => process.on('SIGTERM', resolve).on('SIGINT', resolve));
   const log = createLog(config.logLevel);

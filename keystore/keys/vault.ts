@@ -5,6 +5,7 @@ import { generateKey, type KeyType, typeOf } from '../../core/keys/generate.ts';
 import { type AsymmetricSigner, createHmacSigner, publicKeyOf, type Signer } from '../../core/keys/index.ts';
 import { signerThrough } from '../../core/keys/signer.ts';
 import { Turns } from '../../core/turns.ts';
+import { collectSooner } from '../../host/heap.ts';
 import type { KeyRow, KeyVersionRow } from '../database/schema.ts';
 import type { Seal } from '../seal.ts';
 import { type StoredKey, versionOf } from './records.ts';
@@ -28,7 +29,10 @@ export class Vault {
   // One thread signs faster than the event loop can serve.
   readonly #ed25519 = new SigningThreads({ threads: 1, groupSize: [16, 64], inPlace: 8 });
   // A version's key never changes, so these outlive the views.
-  readonly #signers = new LRUCache<string, Signer>({ max: CACHED_SIGNERS });
+  readonly #signers = new LRUCache<string, Signer>({
+    max: CACHED_SIGNERS,
+    dispose: (_signer, _id, reason) => reason === 'evict' && collectSooner(),
+  });
   // Two RSA keys at a time leave half of Node's thread pool to everything else.
   readonly #generating = new Turns(2);
 
