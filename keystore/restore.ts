@@ -1,7 +1,6 @@
 import { existsSync } from 'node:fs';
-import { mkdtemp, rm } from 'node:fs/promises';
+import { mkdtemp, rename, rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import { sql } from 'kysely';
 import { hasCode, messageOf, SealwaxError } from '../core/errors.ts';
 import { makePrivateDir, timestamp } from '../host/files.ts';
 import { listTables, MIGRATIONS, schemaVersion } from '../migrations/index.ts';
@@ -9,8 +8,8 @@ import { verifyChain } from './audit/verify.ts';
 import { writeBackup } from './backup.ts';
 import { copyRows, dropTables, type RowCounts } from './copy.ts';
 import type { Database } from './database/database.ts';
-import { openDatabase } from './database/open.ts';
-import { openSqlite } from './database/sqlite.ts';
+import { isPostgresUrl, openDatabase } from './database/open.ts';
+import { findDamage, openSqlite } from './database/sqlite.ts';
 import { listKeys } from './keys/records.ts';
 import type { MasterKeySource } from './master-key.ts';
 import { openStore, requireEmpty, type StoreLocation } from './open.ts';
@@ -55,7 +54,9 @@ export async function restoreStore(
         await tx.updateTable('store').set({ revision: now.getTime() }).execute();
         record({ action: 'store.restore' });
       });
-      return await install(staged, target, options);
+      const damaged = await setAsideIfDamaged(target.database, staged.clock(), options);
+      const { rows, replaced = damaged } = await install(staged, target, options);
+      return { rows, replaced };
     } finally {
       await staged.close();
     }
@@ -69,10 +70,9 @@ async function openChecked(file: string, masterKey: MasterKeySource): Promise<Da
   if (!existsSync(file)) throw new SealwaxError('not_found', `there is no file ${file}`);
   let source: Database | undefined;
   try {
+    const damage = findDamage(file);
+    if (damage) throw new SealwaxError('store_damaged', damage);
     source = await openSqlite(file, { readonly: true });
-    const { rows } = await sql<{ integrityCheck: string }>`pragma integrity_check(1)`.execute(source.reader);
-    const finding = rows[0]?.integrityCheck;
-    if (finding !== 'ok') throw new SealwaxError('store_damaged', String(finding).replace(/\s+/g, ' '));
     await unlock(source, masterKey, MIGRATIONS);
     return source;
   } catch (error) {
@@ -97,6 +97,24 @@ async function checkContents(store: Store, { acceptBrokenAudit }: RestoreOptions
       `in the audit log, ${verdict.reason}; --accept-broken-audit goes on all the same`,
     );
   }
+}
+
+/** A damaged file can be neither backed up nor written into, but may still hold the newest keys. */
+async function setAsideIfDamaged(
+  database: string,
+  now: Date,
+  { overwrite }: RestoreOptions,
+): Promise<string | undefined> {
+  const damage = !isPostgresUrl(database) && existsSync(database) && findDamage(database);
+  if (!damage) return undefined;
+  if (!overwrite)
+    throw new SealwaxError('already_exists', `${database} is damaged (${damage}); --overwrite sets it aside`);
+  const aside = `${database}.damaged-${timestamp(now)}`;
+  // The log goes first: SQLite would delete one that it found beside a new file.
+  for (const suffix of ['-wal', '-shm', '']) {
+    if (existsSync(database + suffix)) await rename(database + suffix, aside + suffix);
+  }
+  return aside;
 }
 
 async function install(

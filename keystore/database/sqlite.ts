@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import Sqlite from 'better-sqlite3';
 import { SqliteDialect, type SqliteStatement, sql } from 'kysely';
 import { LRUCache } from 'lru-cache';
-import { hasCode } from '../../core/errors.ts';
+import { hasCode, messageOf } from '../../core/errors.ts';
 import {
   connect,
   type Database,
@@ -115,6 +115,21 @@ export class SqliteDatabase implements Database {
     } finally {
       connection.close();
     }
+  }
+}
+
+/** What is wrong with an existing file's contents, if anything. Trouble in reaching it is thrown. */
+export function findDamage(path: string): string | undefined {
+  let file: Sqlite.Database | undefined;
+  try {
+    file = new Sqlite(path, { readonly: true, timeout: PATIENCE_MS });
+    const finding = String(file.pragma('integrity_check(1)', { simple: true }));
+    return finding === 'ok' ? undefined : finding.replace(/\s+/g, ' ');
+  } catch (error) {
+    if (hasCode(error, 'SQLITE_NOTADB', 'SQLITE_CORRUPT')) return messageOf(error);
+    throw unavailable(error);
+  } finally {
+    file?.close();
   }
 }
 

@@ -108,6 +108,24 @@ onBothEngines('backup and restore', (newStore) => {
     ]);
   });
 
+  it.each([
+    ['header', 0],
+    ['pages', 8192],
+  ])('sets aside a SQLite file with damaged %s, only when asked', async (_, offset) => {
+    const { file, masterKey } = await backedUp();
+    const dir = scratchDir();
+    const target = { dir, flags: [], database: join(dir, 'sealwax.db') };
+    const damaged = readFileSync(file).fill(0xff, offset, offset + 4096);
+    writeFileSync(target.database, damaged);
+    expect(await restore(file, target, masterKey)).toMatchObject({
+      code: 3,
+      stderr: expect.stringMatching(/is damaged .*--overwrite/),
+    });
+    const { stderr } = await restore(file, target, masterKey, '--overwrite');
+    expect(readFileSync(/there is now (.*)\.$/m.exec(stderr)[1]).equals(damaged)).toBe(true);
+    expect(await query(target.database, 'select name from keys')).toEqual([{ name: 'release' }]);
+  });
+
   it('stops on a wrong or missing master key, and changes nothing', async () => {
     const { store, daemon, masterKey } = await backedUp();
     await daemon.stop();
