@@ -1,4 +1,4 @@
-import { createWriteStream } from 'node:fs';
+import { createWriteStream, type Stats } from 'node:fs';
 import { stat } from 'node:fs/promises';
 import { pipeline } from 'node:stream/promises';
 import { EXIT, SealwaxError } from '../core/errors.ts';
@@ -119,8 +119,16 @@ export function writePrivate(content: Chunks, file: string | undefined): Promise
   return write(content, file, { replace: false, mode: 0o600 });
 }
 
+export async function isSameFile(...paths: [string | undefined, string | undefined]): Promise<boolean> {
+  const [first, second] = await Promise.all(paths.map(statIfNamed));
+  return first?.isFile() === true && first.dev === second?.dev && first.ino === second.ino;
+}
+
 /** Checks early what `writePrivate` would refuse late. */
 export async function requireAbsent(file: string | undefined): Promise<void> {
-  const found = file === undefined || file === '-' ? undefined : await stat(file).catch(() => undefined);
-  if (found?.isFile()) throw new SealwaxError('already_exists', `${file} already exists`);
+  if ((await statIfNamed(file))?.isFile()) throw new SealwaxError('already_exists', `${file} already exists`);
+}
+
+async function statIfNamed(file: string | undefined): Promise<Stats | undefined> {
+  return file === undefined || file === '-' ? undefined : stat(file).catch(() => undefined);
 }

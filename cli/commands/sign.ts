@@ -3,8 +3,9 @@ import { text } from 'node:stream/consumers';
 import { type Command, Option } from 'commander';
 import { type MagicOptions, type OpenPgpOptions, SealwaxClient } from '../../client/index.ts';
 import { type WaitFlags, whenApproved } from '../approving.ts';
+import { wrongUsage } from '../failure.ts';
 import { choice, withWaitFlags } from '../options.ts';
-import { write } from '../output.ts';
+import { isSameFile, write } from '../output.ts';
 import { openUpload } from '../upload.ts';
 
 type SignFlags = WaitFlags & OpenPgpOptions & MagicOptions & { output?: string };
@@ -60,6 +61,8 @@ export function addSignCommand(program: Command): void {
     )
     .action(
       async (key: string, file: string | undefined, { output, wait, approval, ...options }: SignFlags) => {
+        if (!options.append && (await isSameFile(file, output)))
+          throw wrongUsage(`the output would replace ${file}, which is being signed`);
         const client = new SealwaxClient();
         const data = await openUpload(file, () => isGuarded(client, key));
         const contentType = TYPE_BY_EXTENSION[extname(file ?? '')] ?? 'application/octet-stream';

@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import { type MagicResult, type OpenPgpResult, SealwaxClient } from '../../client/index.ts';
+import { NAMESPACE } from '../../core/magic/envelope.ts';
 import { decodeText } from '../../core/text.ts';
 import { wrongUsage } from '../failure.ts';
 import { isBinaryOpenPgp, readBytes, readChunks, readText } from '../input.ts';
@@ -53,7 +54,11 @@ export function addVerifyCommand(program: Command): void {
 }
 
 function isOpenPgp(input: Buffer): boolean {
-  return isBinaryOpenPgp(input) || decodeText(input).includes('-----BEGIN PGP');
+  if (isBinaryOpenPgp(input)) return true;
+  const text = decodeText(input);
+  // A post with provenance may quote armor, and a clearsigned text may quote an envelope.
+  const isEnvelope = text.trimStart().startsWith('<') && text.includes(NAMESPACE);
+  return !isEnvelope && text.includes('-----BEGIN PGP');
 }
 
 /** With --public-key this needs no daemon. */

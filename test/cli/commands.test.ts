@@ -40,6 +40,14 @@ describe('the sealwax command', () => {
     expect((await sealwax(['verify', `${data}.asc`, data, '--public-key', certificate])).code).toBe(0);
   });
 
+  it('never replaces the data with its signature', async () => {
+    const data = file('precious', 'the only copy');
+    expect(await daemon.cli(['sign', 'release', data, '-o', `${dir}/./precious`])).toMatchObject(
+      oneLine(2, 'would replace'),
+    );
+    expect(readFileSync(data, 'utf8')).toBe('the only copy');
+  });
+
   it('gives back the data of a binary inline signature', async () => {
     const input = randomBytes(3 * 2 ** 20);
     const { bytes } = await daemon.cli(['sign', 'release', '--mode', 'inline', '--no-armor'], { input });
@@ -83,6 +91,18 @@ describe('the sealwax command', () => {
         ).stdout,
       ),
     ).toMatchObject([{ key: 'release' }]);
+  });
+
+  it('tells a post that quotes armor from a clearsigned text that quotes an envelope', async () => {
+    await daemon.cli(['key', 'create', 'poster', '--use', 'federation']);
+    const entry = file(
+      'entry.atom',
+      '<entry xmlns="http://www.w3.org/2005/Atom"><content>-----BEGIN PGP MESSAGE-----</content></entry>',
+    );
+    const post = (await daemon.cli(['sign', 'poster', entry, '--format', 'provenance'])).stdout;
+    expect((await daemon.cli(['verify', '--key', 'poster'], { input: post })).code).toBe(0);
+    const quoted = (await daemon.cli(['sign', 'release', '--mode', 'cleartext'], { input: post })).stdout;
+    expect((await daemon.cli(['verify'], { input: quoted })).stdout).toMatch(/^valid\nsigned by +Release/);
   });
 
   it('revokes one version, and deletes only when told twice', async () => {
