@@ -1,4 +1,5 @@
 import { hash } from 'node:crypto';
+import { CompiledQuery } from 'kysely';
 import { LRUCache } from 'lru-cache';
 import type { Queries } from './database/database.ts';
 import { findIdentity, hasIdentityOn, type StoredIdentity } from './identities.ts';
@@ -67,6 +68,10 @@ class Hits<T> {
   }
 }
 
+const READ_REVISION: CompiledQuery<{ id: string; revision: number }> = CompiledQuery.raw(
+  'select id, revision from store',
+);
+
 /** Hands out the current view. All who ask in one turn of the event loop share one read of the revision. */
 export class FreshViews {
   readonly #reader: Queries;
@@ -91,9 +96,7 @@ export class FreshViews {
   }
 
   async #refresh(): Promise<View> {
-    const head = this.#seal.requireOwn(
-      await this.#reader.selectFrom('store').select(['id', 'revision']).executeTakeFirst(),
-    );
+    const head = this.#seal.requireOwn((await this.#reader.executeQuery(READ_REVISION)).rows[0]);
     if (this.#current?.revision !== head.revision)
       this.#current = new View(head.revision, this.#reader, this.#seal);
     return this.#current;

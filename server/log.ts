@@ -1,3 +1,4 @@
+import cluster from 'node:cluster';
 import { type DestinationStream, destination, type Logger, pino } from 'pino';
 
 /** JSON lines on stderr. Callers log names and codes; never a header, a query or a body. */
@@ -20,13 +21,13 @@ function timestamp(): string {
   return latest.text;
 }
 
-// A pipe keeps a write of this size whole, so that the lines of several workers do not mix.
-const ATOMIC_WRITE = 4096;
+// A pipe keeps a write of 4 KiB whole, so that the lines of several workers do not mix.
+const MAX_WRITE = cluster.isWorker ? 4096 : 65_536;
 
 /** Hands on many lines at once, since pino's destination measures all that it holds at every write. */
 function stderrByTurns(): DestinationStream {
   // If nothing reads stderr, lines are dropped rather than signing held up.
-  const stderr = destination({ fd: 2, sync: false, maxLength: 16 * 2 ** 20, maxWrite: ATOMIC_WRITE });
+  const stderr = destination({ fd: 2, sync: false, maxLength: 16 * 2 ** 20, maxWrite: MAX_WRITE });
   stderr.on('error', () => {});
   let lines = '';
   const flush = (): void => {
@@ -36,7 +37,7 @@ function stderrByTurns(): DestinationStream {
   return {
     write(line) {
       if (lines === '') process.nextTick(flush);
-      else if (lines.length + line.length > ATOMIC_WRITE) flush();
+      else if (lines.length + line.length > MAX_WRITE) flush();
       lines += line;
     },
   };

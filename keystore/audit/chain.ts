@@ -1,4 +1,4 @@
-import { CompiledQuery } from 'kysely';
+import { CompiledQuery, sql } from 'kysely';
 import type { Engine } from '../../migrations/index.ts';
 import type { Queries } from '../database/database.ts';
 import type { AuditRow, HeadRow } from '../database/schema.ts';
@@ -30,15 +30,19 @@ type ChainHead = Pick<HeadRow, 'revision' | 'auditSeq' | 'auditMac'>;
 
 export const START_OF_CHAIN: Link = { seq: 0, mac: '' };
 
-// A few fixed sizes, so that each statement is built once: building one costs more than running it.
+// Building a query costs more than running it, so those of every commit are written out or built once.
+const READ_HEAD = 'select id, revision, audit_seq, audit_mac from store';
+const LOCK_HEAD: Record<Engine, CompiledQuery<ChainHead & { id: string }>> = {
+  postgres: CompiledQuery.raw(`${READ_HEAD} for update`),
+  // A SQLite write transaction already excludes all others.
+  sqlite: CompiledQuery.raw(READ_HEAD),
+};
 const ROWS_PER_INSERT = [64, 16, 4, 1];
 const inserts = new Map<string, string>();
 
 /** Every write starts here, which puts the writes of all processes in one order. */
 export async function lockHead(tx: Queries, engine: Engine, seal: Seal): Promise<ChainHead> {
-  const query = tx.selectFrom('store').select(['id', 'revision', 'auditSeq', 'auditMac']);
-  // A SQLite write transaction already excludes all others.
-  return seal.requireOwn(await (engine === 'postgres' ? query.forUpdate() : query).executeTakeFirst());
+  return seal.requireOwn((await tx.executeQuery(LOCK_HEAD[engine])).rows[0]);
 }
 
 export function entryMac(seal: Seal, previousMac: string, row: Omit<AuditRow, 'mac'>): string {
@@ -100,7 +104,7 @@ export async function appendEntries(
     return row;
   });
   await insertRows(tx, engine, rows);
-  await tx.updateTable('store').set({ auditSeq, auditMac }).execute();
+  await sql`update store set audit_seq = ${auditSeq}, audit_mac = ${auditMac}`.execute(tx);
 }
 
 async function insertRows(tx: Queries, engine: Engine, rows: AuditRow[]): Promise<void> {

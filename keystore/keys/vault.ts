@@ -26,8 +26,8 @@ const CACHED_SIGNERS = 2000;
 export class Vault {
   readonly #seal: Seal;
   readonly #rsa = new SigningThreads({ threads: availableParallelism(), groupSize: [1, 4], inPlace: 0 });
-  // One thread signs faster than the event loop can serve.
-  readonly #ed25519 = new SigningThreads({ threads: 1, groupSize: [16, 64], inPlace: 8 });
+  // One thread signs faster than the event loop can serve. Each group that comes back costs a commit.
+  readonly #ed25519 = new SigningThreads({ threads: 1, groupSize: [32, 64], inPlace: 8 });
   // A version's key never changes, so these outlive the views.
   readonly #signers = new LRUCache<string, Signer>({
     max: CACHED_SIGNERS,
