@@ -59,7 +59,8 @@ export const signingRoutes: Route[] = [
         );
       return {
         items: await call.workload.weigh(items.length, () =>
-          Promise.all(items.map((item) => signItem(call, item))),
+          // Taken out of the request, so that each is freed once it has been read.
+          Promise.all(items.splice(0).map((item) => signItem(call, item))),
         ),
       };
     },

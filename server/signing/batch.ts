@@ -9,7 +9,7 @@ import { nameFailure, problemOf, recordRefusal } from '../refusals.ts';
 import { bytes, line, validate } from '../schemas.ts';
 import type { Signed } from './format.ts';
 import { FORMATS, KINDS } from './formats.ts';
-import { sign } from './path.ts';
+import { type SigningRequest, sign } from './path.ts';
 
 export const batchItem = z.strictObject({
   key: line(128),
@@ -21,29 +21,41 @@ export const batchItem = z.strictObject({
   approval: line(64).optional(),
 });
 
-/** Never throws: an item fails on its own, and its refusal is recorded on its own. */
-export async function signItem(call: Call, value: unknown): Promise<BatchResult> {
-  let item: z.output<typeof batchItem> | undefined;
+/**
+ * Never throws: an item fails on its own, and its refusal is recorded on its own. Not async, since
+ * a suspended function would keep the item's base64 alive until the commit.
+ */
+export function signItem(call: Call, value: unknown): Promise<BatchResult> {
+  let named: Named = {};
   try {
-    item = validate(batchItem, value, 'item');
-    const { key, kind, data, approval } = item;
+    const { key, kind, data, options, approval } = validate(batchItem, value, 'item');
+    named = { key, kind };
     const format = FORMATS[kind];
-    const given = validate(format.options, item.options ?? {}, 'options');
+    const given = validate(format.options, options ?? {}, 'options');
     const body =
       kind === 'http' && typeof data === 'object'
         ? Buffer.from(JSON.stringify(data))
         : validate(bytes, data, 'data');
-    const options = format.withContentType?.(given, undefined) ?? given;
-    const offer = { ids: approval ? [approval] : [] };
-    return await resultOf(
-      (await sign(call, call.caller, { key, kind, options, body: bodyInMemory(body), offer })).signed,
-    );
+    return sign(call, call.caller, {
+      key,
+      kind,
+      options: format.withContentType?.(given, undefined) ?? given,
+      body: bodyInMemory(body),
+      offer: { ids: approval ? [approval] : [] },
+    })
+      .then(({ signed }) => resultOf(signed))
+      .catch((error) => refuse(call, named, error));
   } catch (error) {
-    const named = nameFailure(call, error, call.requestId);
-    if (named.status < 500)
-      await recordRefusal(call, call.caller.token, `sign.${item?.kind ?? 'batch'}`, item?.key, named);
-    return { error: problemOf(named) };
+    return refuse(call, named, error);
   }
+}
+
+type Named = Partial<Pick<SigningRequest, 'key' | 'kind'>>;
+
+async function refuse(call: Call, { key, kind }: Named, cause: unknown): Promise<BatchResult> {
+  const error = nameFailure(call, cause, call.requestId);
+  if (error.status < 500) await recordRefusal(call, call.caller.token, `sign.${kind ?? 'batch'}`, key, error);
+  return { error: problemOf(error) };
 }
 
 async function resultOf(signed: Signed): Promise<BatchResult> {
