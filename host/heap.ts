@@ -1,4 +1,5 @@
 import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
 
 let isSet = false;
 
@@ -7,6 +8,10 @@ let isSet = false;
  * fastest, but it cannot see the native memory that each discarded key holds until then.
  */
 export function collectSooner(): void {
-  if (!isSet) setFlagsFromString('--heap-growing-percent=30');
+  if (isSet) return;
   isSet = true;
+  setFlagsFromString('--heap-growing-percent=30');
+  // V8 only sets its next limit during a full collection, and malloc keeps what a peak once took.
+  setFlagsFromString('--expose-gc');
+  runInNewContext('gc()');
 }

@@ -21,6 +21,19 @@ const filesIn = (dir) =>
     .filter((path) => statSync(path).isFile());
 
 describe('the daemon', () => {
+  it('signs with more keys than it caches, each time under the right one', async () => {
+    const { client } = await startDaemon();
+    const conditionOf = async (name) => (await client.sign.condition(name, 'x')).condition;
+    const conditions = [];
+    while (conditions.length < 2100) {
+      const names = Array.from({ length: 50 }, (_, index) => `key-${conditions.length + index}`);
+      await Promise.all(names.map((name) => client.keys.create({ name, use: 'conditions' })));
+      conditions.push(...(await Promise.all(names.map(conditionOf))));
+    }
+    expect(new Set(conditions).size).toBe(2100);
+    expect(await conditionOf('key-0')).toBe(conditions[0]);
+  });
+
   it('makes its store, master key and admin token, private to their owner, and keeps them', async () => {
     const dir = join(scratchDir(), 'new', 'data');
     const first = await startDaemon({ dir });
