@@ -126,6 +126,21 @@ onBothEngines('backup and restore', (newStore) => {
     expect(await query(target.database, 'select name from keys')).toEqual([{ name: 'release' }]);
   });
 
+  it('keeps the write-ahead log with a damaged SQLite file', async () => {
+    const { file, masterKey } = await backedUp();
+    const crashed = await startDaemon();
+    await crashed.stop('SIGKILL');
+    const database = join(crashed.dir, 'sealwax.db');
+    // Both are damaged, or SQLite would read the pages from the log.
+    const log = readFileSync(`${database}-wal`).fill(0xff, 0, 32);
+    writeFileSync(`${database}-wal`, log);
+    writeFileSync(database, readFileSync(database).fill(0xff));
+    const { stderr } = await restore(file, { dir: crashed.dir, flags: [] }, masterKey, '--overwrite');
+    const aside = /there is now (.*)\.$/m.exec(stderr)[1];
+    expect(readFileSync(`${aside}-wal`).equals(log)).toBe(true);
+    expect(await query(database, 'select name from keys')).toEqual([{ name: 'release' }]);
+  });
+
   it('stops on a wrong or missing master key, and changes nothing', async () => {
     const { store, daemon, masterKey } = await backedUp();
     await daemon.stop();
