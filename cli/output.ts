@@ -105,10 +105,7 @@ export async function write(
 ): Promise<void> {
   if (file === '-') return pipeline(content, process.stdout, { end: false });
   // A device or a pipe, such as /dev/stdout, must not be replaced by a file.
-  const isSpecial = await stat(file).then(
-    (found) => !found.isFile(),
-    () => false,
-  );
+  const isSpecial = (await statIfNamed(file))?.isFile() === false;
   if (isSpecial || file.startsWith('/dev/fd/') || file === '/dev/stdout')
     return pipeline(content, createWriteStream(file));
   await createFile(file, (partial) => pipeline(content, createWriteStream(partial)), options);

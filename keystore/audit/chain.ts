@@ -37,6 +37,7 @@ const LOCK_HEAD: Record<Engine, CompiledQuery<ChainHead & { id: string }>> = {
   // A SQLite write transaction already excludes all others.
   sqlite: CompiledQuery.raw(READ_HEAD),
 };
+// A few fixed sizes, so that there are few statements to build.
 const ROWS_PER_INSERT = [64, 16, 4, 1];
 const inserts = new Map<string, string>();
 
